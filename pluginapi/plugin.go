@@ -1,0 +1,93 @@
+package pluginapi
+
+import (
+	"context"
+	"log/slog"
+	"reflect"
+)
+
+// Info introduces a plugin in "sendspin-gw plugin list".
+type Info struct {
+	Name    string
+	Version string
+	Summary string // one line
+}
+
+// Env is what a plugin knows of its place in the gateway.
+type Env struct {
+	ID             string // the key of this sink or listener in the config file
+	GatewayName    string
+	GatewayID      string // stable across restarts, and different for every gateway
+	GatewayVersion string
+	StateDir       string       // the plugin's own, kept across restarts; it may not exist yet
+	Log            *slog.Logger // writes to the gateway's log
+}
+
+// Plugin is a sink or listener, ready to [Serve].
+type Plugin struct {
+	info     Info
+	isSink   bool
+	defaults reflect.Value
+	create   func(env Env, settingsJSON string) (any, error)
+}
+
+// NewSink declares a sink.
+//
+// S is a struct of the settings that users may write, and defaults holds the
+// values of those they leave out. Its fields are strings, integers, floats,
+// booleans or string slices, with these tags:
+//
+//	json:"key"      the key in the config file
+//	help:"..."      one line for "plugin list"
+//	required:"true" the key must be given
+//	secret:"true"   the value is masked in "config show"
+//	choices:"a,b"   the only values a string takes
+//
+// A plugin starts with next to no environment. It does inherit each variable
+// that is named by a setting whose key ends in "_env".
+//
+// create gets settings of the right types. It checks what the tags cannot, and
+// refuses with [BadSetting]. It also runs for "config check", beside a running
+// gateway, so it must not touch the device or the network.
+func NewSink[S any](info Info, defaults S, create func(Env, S) (Sink, error)) Plugin {
+	return newPlugin(info, true, defaults, create)
+}
+
+// NewListener declares a listener. Its arguments are those of [NewSink].
+func NewListener[S any](info Info, defaults S, create func(Env, S) (Listener, error)) Plugin {
+	return newPlugin(info, false, defaults, create)
+}
+
+// Name returns the name that the plugin was declared with.
+func (p Plugin) Name() string { return p.info.Name }
+
+func newPlugin[S, T any](info Info, isSink bool, defaults S, create func(Env, S) (T, error)) Plugin {
+	return Plugin{
+		info:     info,
+		isSink:   isSink,
+		defaults: reflect.ValueOf(defaults),
+		create: func(env Env, settingsJSON string) (any, error) {
+			settings := defaults
+			if err := decodeSettings(settingsJSON, &settings); err != nil {
+				return nil, err
+			}
+			return create(env, settings)
+		},
+	}
+}
+
+// Doctor is a sink or listener with checks for "sendspin-gw doctor".
+type Doctor interface {
+	// Diagnose looks at what the plugin depends on, and changes nothing. It
+	// runs in a process of its own, perhaps beside a playing gateway, and has
+	// five seconds.
+	Diagnose(ctx context.Context) []Finding
+}
+
+// Finding is the result of one check.
+type Finding struct {
+	Subject string // what was checked, like "card hw:CARD=DAC"
+	OK      bool
+	Detail  string // what was found
+	Cure    string // what to do, if not OK
+}

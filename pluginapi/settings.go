@@ -1,0 +1,130 @@
+package pluginapi
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/sendspin-gw/sendspin-gw/pluginapi/pluginpb"
+)
+
+// BadSetting returns an error that the gateway shows at the line of that key.
+// Several may be combined with [errors.Join].
+func BadSetting(key, format string, args ...any) error {
+	return &settingError{key, fmt.Sprintf(format, args...)}
+}
+
+type settingError struct{ key, message string }
+
+func (e *settingError) Error() string { return e.key + ": " + e.message }
+
+// mistakes flattens an error from a plugin's create function.
+func mistakes(err error) []*pluginpb.Mistake {
+	if joined, ok := err.(interface{ Unwrap() []error }); ok {
+		var all []*pluginpb.Mistake
+		for _, one := range joined.Unwrap() {
+			all = append(all, mistakes(one)...)
+		}
+		return all
+	}
+	if bad, ok := errors.AsType[*settingError](err); ok {
+		return []*pluginpb.Mistake{{Key: bad.key, Message: validText(bad.message)}}
+	}
+	return []*pluginpb.Mistake{{Message: validText(err.Error())}}
+}
+
+// declareSettings describes the fields of a settings struct, those of embedded
+// structs included.
+func declareSettings(defaults reflect.Value) ([]*pluginpb.Setting, error) {
+	if defaults.Kind() != reflect.Struct {
+		return nil, fmt.Errorf("settings must be a struct, not %s", defaults.Kind())
+	}
+	var settings []*pluginpb.Setting
+	for _, field := range reflect.VisibleFields(defaults.Type()) {
+		key, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+		if field.Anonymous || !field.IsExported() || key == "-" {
+			continue
+		}
+		setting := &pluginpb.Setting{
+			Key:      key,
+			Type:     settingType(field.Type),
+			Help:     field.Tag.Get("help"),
+			Required: field.Tag.Get("required") == "true",
+			Secret:   field.Tag.Get("secret") == "true",
+		}
+		if key == "" || setting.Type == pluginpb.SettingType_SETTING_TYPE_UNSPECIFIED {
+			return nil, fmt.Errorf(`setting %s needs a json:"key" tag, and must be a string, integer, float, bool or []string`, field.Name)
+		}
+		if choices := field.Tag.Get("choices"); choices != "" {
+			setting.Choices = strings.Split(choices, ",")
+		}
+		if value := defaults.FieldByIndex(field.Index); !value.IsZero() {
+			text, err := json.Marshal(value.Interface())
+			if err != nil {
+				return nil, fmt.Errorf("default of setting %s: %w", key, err)
+			}
+			setting.DefaultJson = string(text)
+		}
+		settings = append(settings, setting)
+	}
+	return settings, nil
+}
+
+func settingType(t reflect.Type) pluginpb.SettingType {
+	zero := reflect.Zero(t)
+	switch {
+	case t.Kind() == reflect.String:
+		return pluginpb.SettingType_SETTING_TYPE_TEXT
+	case zero.CanInt() || zero.CanUint():
+		return pluginpb.SettingType_SETTING_TYPE_INTEGER
+	case zero.CanFloat():
+		return pluginpb.SettingType_SETTING_TYPE_NUMBER
+	case t.Kind() == reflect.Bool:
+		return pluginpb.SettingType_SETTING_TYPE_BOOLEAN
+	case t.Kind() == reflect.Slice && t.Elem().Kind() == reflect.String:
+		return pluginpb.SettingType_SETTING_TYPE_TEXT_LIST
+	}
+	return pluginpb.SettingType_SETTING_TYPE_UNSPECIFIED
+}
+
+// decodeSettings lays a JSON object over the defaults that into points to, and
+// enforces the tags.
+func decodeSettings(text string, into any) error {
+	declared, err := declareSettings(reflect.ValueOf(into).Elem())
+	if err != nil {
+		return err
+	}
+	var given map[string]any
+	if text == "" {
+		text = "{}"
+	}
+	if err := json.Unmarshal([]byte(text), &given); err != nil {
+		return errors.New("the settings are not a JSON object")
+	}
+	var faults []error
+	for _, setting := range declared {
+		value, isGiven := given[setting.Key]
+		word, _ := value.(string)
+		switch {
+		case !isGiven && setting.Required:
+			faults = append(faults, BadSetting(setting.Key, "is required"))
+		case isGiven && len(setting.Choices) > 0 && !slices.Contains(setting.Choices, word):
+			faults = append(faults, BadSetting(setting.Key, "must be one of %s", strings.Join(setting.Choices, ", ")))
+		}
+		delete(given, setting.Key)
+	}
+	for key := range given {
+		faults = append(faults, BadSetting(key, "is not a setting of this plugin"))
+	}
+	err = json.Unmarshal([]byte(text), into)
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		err = BadSetting(wrong.Field, "must fit a %s", wrong.Type)
+	}
+	return errors.Join(append(faults, err)...)
+}
+
+// validText makes text fit for a protobuf string, which must be UTF-8.
+func validText(text string) string { return strings.ToValidUTF8(text, "\uFFFD") }

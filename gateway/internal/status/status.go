@@ -1,0 +1,84 @@
+// Package status defines the report of a running gateway. Its JSON is a
+// contract: keys may be added, never renamed or removed.
+package status
+
+// Gateway is the whole report.
+type Gateway struct {
+	Name      string              `json:"name"`
+	Version   string              `json:"version"`
+	Problem   *string             `json:"problem"` // of the state folder, a port or mDNS
+	Zones     map[string]Zone     `json:"zones"`
+	Sinks     map[string]Sink     `json:"sinks"`
+	Listeners map[string]Listener `json:"listeners"`
+}
+
+// Zone is one speaker.
+type Zone struct {
+	Name        string   `json:"name"`
+	Connected   bool     `json:"connected"`
+	Server      string   `json:"server"`
+	Protocol    string   `json:"protocol"`
+	Paired      bool     `json:"paired"`
+	PairingCode *string  `json:"pairing_code"`
+	Playing     bool     `json:"playing"`
+	Volume      int      `json:"volume"`
+	Muted       bool     `json:"muted"`
+	DelayMS     int      `json:"delay_ms"`
+	Format      string   `json:"format"`
+	Title       string   `json:"title"`
+	Artist      string   `json:"artist"`
+	BufferedMS  int64    `json:"buffered_ms"`
+	Clock       *Clock   `json:"clock"` // null until the server's clock is known
+	Outputs     []Output `json:"outputs"`
+	WaitingFor  *string  `json:"waiting_for"` // why there is no sound although nothing is wrong
+	Problem     *string  `json:"problem"`
+}
+
+// Clock is the estimate of a server's clock.
+type Clock struct {
+	OffsetUS      int64   `json:"offset_us"`
+	DriftPPM      float64 `json:"drift_ppm"`
+	UncertaintyUS int64   `json:"uncertainty_us"`
+}
+
+// Output is a zone on one sink.
+type Output struct {
+	Sink        string `json:"sink"`
+	Phase       string `json:"phase"`         // idle, priming, aligning or tracking
+	SyncErrorUS int64  `json:"sync_error_us"` // positive is late; 0 unless tracking
+	Jumps       int64  `json:"jumps"`
+}
+
+// Listener is a plugin process.
+type Listener struct {
+	Plugin   string  `json:"plugin"`
+	PID      int     `json:"pid"` // 0 while there is no process
+	Restarts int     `json:"restarts"`
+	Problem  *string `json:"problem"`
+}
+
+// Sink is a plugin process with a device.
+type Sink struct {
+	Plugin    string  `json:"plugin"`
+	PID       int     `json:"pid"`
+	Restarts  int     `json:"restarts"`
+	Problem   *string `json:"problem"`
+	Format    string  `json:"format"` // empty while the device is closed
+	DriftPPM  float64 `json:"drift_ppm"`
+	Underruns int64   `json:"underruns"`
+}
+
+// Pairing is a server that a zone is paired with.
+type Pairing struct {
+	ServerID   string `json:"server_id"`
+	ServerName string `json:"server_name"`
+	Connected  bool   `json:"connected"`
+}
+
+// Text returns a sentence as the report holds it: null if empty.
+func Text(sentence string) *string {
+	if sentence == "" {
+		return nil
+	}
+	return &sentence
+}

@@ -119,6 +119,13 @@ func decodeSettings(text string, into any) error {
 	for key := range given {
 		faults = append(faults, BadSetting(key, "is not a setting of this plugin"))
 	}
+	// Unmarshal would write a list into the array that it shares with the defaults.
+	settings := reflect.ValueOf(into).Elem()
+	for _, field := range reflect.VisibleFields(settings.Type()) {
+		if list := settings.FieldByIndex(field.Index); list.Kind() == reflect.Slice && list.CanSet() && !list.IsNil() {
+			list.Set(reflect.AppendSlice(reflect.Zero(list.Type()), list))
+		}
+	}
 	err = json.Unmarshal([]byte(text), into)
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
 		err = BadSetting(wrong.Field, "must fit a %s", wrong.Type)

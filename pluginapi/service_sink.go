@@ -1,0 +1,161 @@
+package pluginapi
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/sendspin-gw/sendspin-gw/pluginapi/pluginpb"
+)
+
+// The ranges of an offer.
+const (
+	minBuffer  = 20 * time.Millisecond
+	maxBuffer  = time.Second
+	maxLatency = 4 * time.Second
+)
+
+func (s *service) Offer(ctx context.Context, _ *pluginpb.OfferRequest) (*pluginpb.OfferResponse, error) {
+	sink, err := instanceAs[Sink](s)
+	if err != nil {
+		return nil, err
+	}
+	s.device.Lock()
+	defer s.device.Unlock()
+	if err := s.refreshOffer(ctx, sink); err != nil {
+		return nil, failure(err)
+	}
+	response := &pluginpb.OfferResponse{
+		BufferUs:  uint32(s.offer.Buffer.Microseconds()),
+		LatencyUs: uint32(s.offer.Latency.Microseconds()),
+		Volume:    pluginpb.VolumeControl(s.offer.Volume),
+	}
+	for _, rate := range s.offer.Rates {
+		response.Rates = append(response.Rates, uint32(rate))
+	}
+	for _, channels := range s.offer.Channels {
+		response.Channels = append(response.Channels, uint32(channels))
+	}
+	for _, sample := range s.offer.Samples {
+		response.Samples = append(response.Samples, pluginpb.SampleFormat(sample))
+	}
+	return response, nil
+}
+
+func (s *service) refreshOffer(ctx context.Context, sink Sink) error {
+	offer, err := sink.Offer(ctx)
+	if err != nil {
+		return err
+	}
+	offer.Buffer = cmp.Or(offer.Buffer, DefaultBuffer)
+	_, isMixer := sink.(Mixer)
+	switch {
+	case offer.Buffer < minBuffer || offer.Buffer > maxBuffer:
+		return fmt.Errorf("the sink offers a buffer of %v; it must be from %v to %v", offer.Buffer, minBuffer, maxBuffer)
+	case offer.Latency < 0 || offer.Latency > maxLatency:
+		return fmt.Errorf("the sink offers a latency of %v; it must be from 0 to %v", offer.Latency, maxLatency)
+	case offer.Volume == HardwareVolume && !isMixer:
+		return errors.New("the sink offers hardware volume but does not implement pluginapi.Mixer")
+	}
+	s.offer = &offer
+	return nil
+}
+
+// Play runs three goroutines, so that the device never waits for the gateway:
+// one takes writes, one feeds the device, and this one sends progress.
+func (s *service) Play(stream pluginpb.PluginService_PlayServer) error {
+	sink, err := instanceAs[Sink](s)
+	if err != nil {
+		return err
+	}
+	format, err := receiveOpen(stream)
+	if err != nil {
+		return failure(err)
+	}
+	ctx, cancel, end := s.beginSession(stream.Context())
+	defer end()
+	s.device.Lock()
+	defer s.device.Unlock()
+	if s.offer == nil {
+		if err := s.refreshOffer(ctx, sink); err != nil {
+			return failure(err)
+		}
+	}
+
+	line := newTimeline(format)
+	go func() { cancel(receiveWrites(stream, line)) }()
+	device, err := sink.Open(ctx, format)
+	if err != nil {
+		return failure(err)
+	}
+	s.expedite()
+	feeder := newFeeder(device, line, *s.offer, s.now)
+	closed := make(chan error, 1)
+	go func() {
+		cancel(feeder.run(ctx))
+		closed <- device.Close()
+	}()
+	for {
+		select {
+		case <-feeder.reportDue:
+			if err := stream.Send(line.report()); err != nil {
+				cancel(err)
+			}
+		case closeErr := <-closed:
+			if cause := context.Cause(ctx); !errors.Is(cause, context.Canceled) {
+				return failure(cause)
+			}
+			return failure(closeErr)
+		}
+	}
+}
+
+func receiveOpen(stream pluginpb.PluginService_PlayServer) (Format, error) {
+	request, err := stream.Recv()
+	if err != nil {
+		return Format{}, err
+	}
+	open := request.GetOpen()
+	format := Format{Rate: int(open.GetRate()), Channels: int(open.GetChannels()), Sample: SampleFormat(open.GetSample())}
+	if !format.valid() {
+		return format, fmt.Errorf("playing must begin with a valid format, not %s", format)
+	}
+	return format, nil
+}
+
+// receiveWrites returns nil when the gateway has ended its side.
+func receiveWrites(stream pluginpb.PluginService_PlayServer, line *timeline) error {
+	for {
+		request, err := stream.Recv()
+		if errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		write := request.GetWrite()
+		if err := line.write(write.GetEpoch(), write.GetFirstFrame(), write.GetPcm()); err != nil {
+			return err
+		}
+	}
+}
+
+func (s *service) SetVolume(ctx context.Context, request *pluginpb.SetVolumeRequest) (*pluginpb.SetVolumeResponse, error) {
+	mixer, err := instanceAs[Mixer](s)
+	if err != nil {
+		return nil, err
+	}
+	return &pluginpb.SetVolumeResponse{}, failure(mixer.SetVolume(ctx, int(min(request.GetLevel(), 100))))
+}
+
+func (s *service) WatchVolume(_ *pluginpb.WatchVolumeRequest, stream pluginpb.PluginService_WatchVolumeServer) error {
+	mixer, err := instanceAs[Mixer](s)
+	if err != nil {
+		return err
+	}
+	return failure(mixer.WatchVolume(stream.Context(), func(level int) {
+		_ = stream.Send(&pluginpb.WatchVolumeResponse{Level: uint32(min(max(level, 0), 100))}) // a failure ends the context
+	}))
+}

@@ -1,0 +1,175 @@
+// Package broker is one connection to an MQTT broker, on top of paho. It does
+// not reconnect and queues nothing, so a broker that is away costs no memory
+// and is never sent stale state.
+//
+// One goroutine uses a [Conn]. Paho's own goroutines call its receive function.
+package broker
+
+import (
+	"context"
+	"log/slog"
+	"net"
+	"net/url"
+	"os"
+	"time"
+
+	mqtt "github.com/eclipse/paho.mqtt.golang"
+)
+
+const (
+	connectTimeout = 4 * time.Second
+	answerTimeout  = 10 * time.Second // for a write, an acknowledgement or a ping
+	keepAlive      = 15 * time.Second
+	leaveTimeout   = 200 * time.Millisecond
+
+	// maxIncomingBytes is far above any command, as a larger message ends the connection.
+	maxIncomingBytes = 1 << 20
+
+	mqtt311             = 4
+	subscriptionRefused = 0x80
+)
+
+// Message is one MQTT message.
+type Message struct {
+	Topic   string
+	Payload []byte
+	// Retained asks the broker to keep the message. On one received, it says
+	// that the message is a kept one and not news.
+	Retained bool
+}
+
+// Conn is a session with a broker. After any error it is over.
+type Conn struct {
+	address Address
+	client  mqtt.Client
+	life    context.Context
+	end     context.CancelCauseFunc
+}
+
+// Dial connects and logs in. The connection breaks off when ctx ends. receive
+// gets each incoming message in order, and must not block. Errors other than
+// that of ctx are a [*Fault], here and in every method.
+func Dial(ctx context.Context, o Options, receive func(Message)) (*Conn, error) {
+	password, err := o.password()
+	if err != nil {
+		return nil, err
+	}
+	config, err := o.tlsConfig()
+	if err != nil {
+		return nil, err
+	}
+	socket, err := openSocket(ctx, o.Address, config)
+	if err != nil {
+		return nil, dialFault(o, err)
+	}
+	watchPeer(transport(socket))
+
+	c := &Conn{address: o.Address}
+	c.life, c.end = context.WithCancelCause(ctx)
+	options := mqtt.NewClientOptions().
+		AddBroker(o.Address.String()).
+		SetCustomOpenConnectionFn(func(*url.URL, mqtt.ClientOptions) (net.Conn, error) { return socket, nil }).
+		SetProtocolVersion(mqtt311).
+		SetClientID(o.ClientID).
+		SetUsername(o.Username).
+		SetPassword(password).
+		SetAutoReconnect(false).
+		SetConnectTimeout(connectTimeout).
+		SetWriteTimeout(answerTimeout).
+		SetPingTimeout(answerTimeout).
+		SetKeepAlive(keepAlive).
+		SetMaxIncomingPacketSize(maxIncomingBytes).
+		SetLogger(slog.New(slog.DiscardHandler)).
+		SetConnectionLostHandler(func(_ mqtt.Client, err error) { c.end(lossFault(o.Address, err)) }).
+		SetDefaultPublishHandler(func(_ mqtt.Client, m mqtt.Message) { receive(Message{m.Topic(), m.Payload(), m.Retained()}) })
+	if o.Will.Topic != "" {
+		options.SetBinaryWill(o.Will.Topic, o.Will.Payload, 1, o.Will.Retained)
+	}
+	c.client = mqtt.NewClient(options)
+
+	connecting := c.client.Connect()
+	context.AfterFunc(c.life, func() {
+		// The socket goes first: a DISCONNECT would cancel the will.
+		_ = transport(socket).Close()
+		connecting.Wait()
+		c.client.Disconnect(uint(leaveTimeout.Milliseconds()))
+	})
+	connecting.Wait()
+	if err := connecting.Error(); err != nil {
+		c.Close()
+		return nil, dialFault(o, err)
+	}
+	return c, nil
+}
+
+// Publish returns once the message is written to the socket. It goes at QoS 0:
+// TCP loses nothing within a session, and waiting for an acknowledgement would
+// delay the next message.
+func (c *Conn) Publish(m Message) error { return c.publish(m, 0) }
+
+// Deliver returns once the broker has the message, and so all before it.
+func (c *Conn) Deliver(m Message) error { return c.publish(m, 1) }
+
+func (c *Conn) publish(m Message, qos byte) error {
+	if c.life.Err() != nil {
+		return c.Err()
+	}
+	return c.await(c.client.Publish(m.Topic, qos, m.Retained, m.Payload))
+}
+
+// Subscribe asks for topics, and returns those that the broker refuses.
+func (c *Conn) Subscribe(filters ...string) (refused []string, err error) {
+	wanted := map[string]byte{}
+	for _, filter := range filters {
+		wanted[filter] = 0
+	}
+	token := c.client.SubscribeMultiple(wanted, nil)
+	if err := c.await(token); err != nil {
+		return nil, err
+	}
+	if subscription, ok := token.(*mqtt.SubscribeToken); ok {
+		for _, filter := range filters {
+			if subscription.Result()[filter] == subscriptionRefused {
+				refused = append(refused, filter)
+			}
+		}
+	}
+	return refused, nil
+}
+
+func (c *Conn) await(token mqtt.Token) error {
+	limit := time.NewTimer(answerTimeout)
+	defer limit.Stop()
+	select {
+	case <-token.Done():
+		if token.Error() == nil {
+			return nil
+		}
+		// Paho fails the tokens first, and names the true cause a moment later.
+		limit.Reset(leaveTimeout)
+		select {
+		case <-c.life.Done():
+		case <-limit.C:
+			c.end(lossFault(c.address, token.Error()))
+		}
+	case <-limit.C:
+		c.end(lossFault(c.address, os.ErrDeadlineExceeded))
+	case <-c.life.Done():
+	}
+	return c.Err()
+}
+
+// Done is closed when the connection is over.
+func (c *Conn) Done() <-chan struct{} { return c.life.Done() }
+
+// Err says why the connection is over.
+func (c *Conn) Err() error { return context.Cause(c.life) }
+
+// Leave ends the connection in good order, so that the will is not published.
+func (c *Conn) Leave() {
+	c.client.Disconnect(uint(leaveTimeout.Milliseconds()))
+	c.Close()
+}
+
+// Close breaks the connection off, if it is not over yet.
+func (c *Conn) Close() { c.end(net.ErrClosed) }

@@ -1,0 +1,97 @@
+package broker
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"syscall"
+
+	"github.com/eclipse/paho.mqtt.golang/packets"
+	"github.com/gorilla/websocket"
+)
+
+// Fault is a failure put in words for a person. The same cause gives the same
+// words each time, so that it can be logged once.
+type Fault struct {
+	Cause string
+	Cure  string
+}
+
+func (f *Fault) Error() string { return f.Cause + "; " + f.Cure }
+
+// dialFault explains why no session came about.
+func dialFault(o Options, err error) *Fault {
+	fault := func(cure, format string, args ...any) *Fault {
+		return &Fault{fmt.Sprintf("the broker at %s ", o.Address) + fmt.Sprintf(format, args...), cure}
+	}
+	const wrongKind = "check that the address has the right scheme (tcp, tls, ws or wss) for that port"
+	refused := errors.Is(err, packets.ErrorRefusedNotAuthorised) || errors.Is(err, packets.ErrorRefusedBadUsernameOrPassword)
+	untrusted, isUntrusted := errors.AsType[*tls.CertificateVerificationError](err)
+	_, notTLS := errors.AsType[tls.RecordHeaderError](err)
+	operation, isOperation := errors.AsType[*net.OpError](err)
+	switch {
+	case refused && o.Username == "":
+		return fault("set username and password", "refused the login without a user name")
+	case refused:
+		return fault("check username and password", "refused the login of user %q", o.Username)
+	case isUntrusted:
+		return fault("set ca_file to its authority, use a host name that the certificate lists, and check this machine's date",
+			"has a certificate that is not trusted (%s)", certificateTrouble(untrusted))
+	case isOperation && operation.Op == "remote error":
+		return fault("check cert_file and key_file", "refused the TLS connection (%v)", operation.Err)
+	case isOperation && operation.Op == "dial":
+		return fault("check the address, and that the broker runs", "cannot be reached (%s)", rootCause(err))
+	case notTLS:
+		return fault(wrongKind, "does not speak TLS")
+	case errors.Is(err, websocket.ErrBadHandshake):
+		return fault("check the port and the path", "refused the WebSocket")
+	case o.Address.secure:
+		return fault(wrongKind+", and whether it wants cert_file and key_file", "did not accept the connection (%s)", rootCause(err))
+	}
+	return fault(wrongKind, "did not accept the connection (%s)", rootCause(err))
+}
+
+// lossFault explains why a session ended.
+func lossFault(address Address, err error) *Fault {
+	if errors.Is(err, packets.ErrPacketTooLarge) {
+		return &Fault{
+			fmt.Sprintf("the broker at %s sent a message larger than %d MiB", address, maxIncomingBytes>>20),
+			"if it is retained on a command topic, clear it",
+		}
+	}
+	return &Fault{fmt.Sprintf("lost the broker at %s (%s)", address, rootCause(err)), "connecting again"}
+}
+
+// certificateTrouble leaves out the present time, which Go puts in the text
+// about an expired certificate.
+func certificateTrouble(err *tls.CertificateVerificationError) string {
+	if invalid, ok := errors.AsType[x509.CertificateInvalidError](err); ok && invalid.Reason == x509.Expired {
+		return "expired or not yet valid"
+	}
+	return err.Err.Error()
+}
+
+// rootCause leaves out the local port, which differs at every attempt.
+func rootCause(err error) string {
+	if lookup, ok := errors.AsType[*net.DNSError](err); ok {
+		if lookup.IsNotFound {
+			return "no such host"
+		}
+		return "its name cannot be looked up"
+	}
+	slow, isNet := errors.AsType[net.Error](err)
+	errno, isErrno := errors.AsType[syscall.Errno](err)
+	switch {
+	case errors.Is(err, os.ErrDeadlineExceeded) || isNet && slow.Timeout():
+		return "no answer"
+	case errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errno == syscall.ECONNRESET || errno == syscall.EPIPE:
+		return "it closed the connection"
+	case isErrno:
+		return errno.Error()
+	}
+	return err.Error()
+}

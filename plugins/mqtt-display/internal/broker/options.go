@@ -1,0 +1,158 @@
+package broker
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/url"
+	"os"
+	"strconv"
+	"strings"
+)
+
+// maxFileBytes is the most that is read of a password, key or certificate file.
+const maxFileBytes = 4 << 20
+
+// Options says how to reach a broker. Files are read at every [Dial], so a
+// renewed password or certificate needs no restart.
+type Options struct {
+	Address  Address
+	ClientID string
+
+	Username     string
+	Password     string
+	PasswordFile string
+	PasswordEnv  string
+
+	CAFile   string
+	CertFile string
+	KeyFile  string
+
+	// Will, if it has a topic, is published by the broker when the connection
+	// ends by anything but [Conn.Leave].
+	Will Message
+}
+
+// Address is where a broker listens. It never holds a login.
+type Address struct {
+	url       url.URL
+	secure    bool
+	webSocket bool
+}
+
+// ParseAddress reads a URL, a host or a host and port. Its errors do not repeat
+// the text, which may hold a password.
+func ParseAddress(text string) (Address, error) {
+	if !strings.Contains(text, "://") {
+		text = "tcp://" + text
+	}
+	parsed, err := url.Parse(text)
+	switch {
+	case err == nil && parsed.User != nil:
+		return Address{}, errors.New("must not hold a login; use the settings username and password")
+	case err != nil || parsed.Hostname() == "":
+		return Address{}, errors.New("is not an address like tcp://192.168.1.10:1883")
+	case strings.Contains(parsed.Hostname(), ":") && !strings.HasPrefix(parsed.Host, "["):
+		return Address{}, errors.New("needs brackets around an IPv6 address, as in tcp://[fd00::1]:1883")
+	}
+
+	address := Address{url: *parsed}
+	var port string
+	switch parsed.Scheme {
+	case "tcp", "mqtt":
+		port = "1883"
+	case "tls", "ssl", "mqtts":
+		port, address.secure = "8883", true
+	case "ws":
+		port, address.webSocket = "80", true
+	case "wss":
+		port, address.webSocket, address.secure = "443", true, true
+	default:
+		return Address{}, errors.New("must start with tcp://, tls://, ws:// or wss://")
+	}
+	if given := parsed.Port(); given != "" {
+		port = given
+	}
+	if number, err := strconv.ParseUint(port, 10, 16); err != nil || number == 0 {
+		return Address{}, errors.New("needs a port from 1 to 65535")
+	}
+	if !address.webSocket && strings.Trim(parsed.Path, "/") != "" {
+		return Address{}, errors.New("may have a path only with ws:// or wss://")
+	}
+	address.url.Host = net.JoinHostPort(parsed.Hostname(), port)
+	return address, nil
+}
+
+// Secure reports whether the connection uses TLS.
+func (a Address) Secure() bool { return a.secure }
+
+// String leaves out the query, where some WebSocket brokers want a token.
+func (a Address) String() string {
+	return (&url.URL{Scheme: a.url.Scheme, Host: a.url.Host, Path: a.url.Path}).String()
+}
+
+func (o Options) password() (string, error) {
+	switch {
+	case o.PasswordFile != "":
+		text, err := readFile("password_file", o.PasswordFile)
+		return strings.TrimRight(strings.TrimPrefix(string(text), "\uFEFF"), "\r\n"), err
+	case o.PasswordEnv != "":
+		password, isSet := os.LookupEnv(o.PasswordEnv)
+		if !isSet {
+			return "", &Fault{"the variable that password_env names is not set", "set it in the environment of sendspin-gw"}
+		}
+		return password, nil
+	}
+	return o.Password, nil
+}
+
+func (o Options) tlsConfig() (*tls.Config, error) {
+	config := &tls.Config{MinVersion: tls.VersionTLS12}
+	if o.CAFile != "" {
+		text, err := readFile("ca_file", o.CAFile)
+		if err != nil {
+			return nil, err
+		}
+		config.RootCAs = x509.NewCertPool()
+		if !config.RootCAs.AppendCertsFromPEM(text) {
+			return nil, &Fault{fmt.Sprintf("ca_file %s holds no certificate", o.CAFile), "give the authority's certificate in PEM form"}
+		}
+	}
+	if o.CertFile != "" {
+		certificate, err := readFile("cert_file", o.CertFile)
+		if err != nil {
+			return nil, err
+		}
+		key, err := readFile("key_file", o.KeyFile)
+		if err != nil {
+			return nil, err
+		}
+		pair, err := tls.X509KeyPair(certificate, key)
+		if err != nil {
+			return nil, &Fault{fmt.Sprintf("cert_file and key_file cannot be used (%v)", err), "give a certificate and its unencrypted key in PEM form"}
+		}
+		config.Certificates = []tls.Certificate{pair}
+	}
+	return config, nil
+}
+
+func readFile(setting, path string) ([]byte, error) {
+	fault := func(err error) error {
+		return &Fault{fmt.Sprintf("cannot read %s (%v)", setting, err), "check the path, and that the gateway's user may read it"}
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, fault(err)
+	}
+	defer func() { _ = file.Close() }()
+	text, err := io.ReadAll(io.LimitReader(file, maxFileBytes+1))
+	if err != nil {
+		return nil, fault(err)
+	} else if len(text) > maxFileBytes {
+		return nil, fault(fmt.Errorf("%s is larger than %d MiB", path, maxFileBytes>>20))
+	}
+	return text, nil
+}

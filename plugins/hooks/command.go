@@ -1,0 +1,130 @@
+package hooks
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+	"unicode"
+
+	"github.com/sendspin-gw/sendspin-gw/pluginapi"
+	"github.com/sendspin-gw/sendspin-gw/pluginapi/pluginpb"
+)
+
+const (
+	shell = "/bin/sh"
+
+	// shellSyntax is the characters that mean something to a shell, bar blanks.
+	shellSyntax = "|&;<>()$`\\\"'*?[]{}#~=!\n"
+
+	// maxValueBytes keeps a server's text from making the environment too large to start a command.
+	maxValueBytes = 4096
+)
+
+// arguments returns the argument list of a hook. A lone string that reads like
+// a command line goes to the shell as the user wrote it. No value is ever put
+// into it: the shell expands a variable, and does not run what that holds.
+func arguments(command []string) []string {
+	if isShellLine(command) {
+		return []string{shell, "-c", command[0]}
+	}
+	return command
+}
+
+func isShellLine(command []string) bool {
+	if len(command) != 1 || !strings.ContainsAny(command[0], " \t"+shellSyntax) {
+		return false
+	}
+	_, err := os.Stat(command[0]) // a program's path may have spaces too
+	return err != nil
+}
+
+// findProgram says what a hook would run, or why it cannot. Of a shell line it
+// checks the syntax, and the first word if that is a plain one.
+func findProgram(ctx context.Context, command []string) (string, error) {
+	program := command[0]
+	if isShellLine(command) {
+		if complaint, err := exec.CommandContext(ctx, shell, "-n", "-c", program).CombinedOutput(); len(complaint) > 0 {
+			return "", fmt.Errorf("is no valid shell line (%s)", strings.TrimSpace(oneLine(string(complaint))))
+		} else if err != nil {
+			return "", startError(shell, err)
+		}
+		program = strings.Fields(program)[0]
+		if strings.ContainsAny(program, shellSyntax) || !strings.Contains(program, "/") && shellKnows(ctx, program) {
+			return "a valid line for " + shell, nil
+		}
+	}
+	path, err := exec.LookPath(program)
+	if err != nil {
+		return "", startError(program, err)
+	}
+	return "runs " + path, nil
+}
+
+// shellKnows covers keywords and built-in commands, which are not in the PATH.
+func shellKnows(ctx context.Context, word string) bool {
+	return exec.CommandContext(ctx, shell, "-c", `command -v -- "$1"`, "sh", word).Run() == nil
+}
+
+func startError(program string, err error) error {
+	reason := err.Error()
+	switch {
+	case errors.Is(err, exec.ErrNotFound):
+		reason = "it is not in the PATH"
+	case errors.Is(err, fs.ErrNotExist):
+		reason = "it, or the interpreter on its #! line, does not exist"
+	case errors.Is(err, fs.ErrPermission):
+		reason = "it is not executable for the gateway's user"
+	case errors.Is(err, syscall.ENOEXEC):
+		reason = "it is no program; a script needs a first line such as #!/bin/sh"
+	}
+	return fmt.Errorf("cannot run %q: %s", program, reason)
+}
+
+// environment is the plugin's own, less what only a plugin needs, plus the job's values.
+func environment(env pluginapi.Env, j job) []string {
+	all := slices.DeleteFunc(os.Environ(), func(entry string) bool {
+		name, _, _ := strings.Cut(entry, "=")
+		return strings.HasPrefix(name, "PLUGIN_") || name == pluginpb.CookieKey || name == pluginpb.LifelineKey
+	})
+	flag := map[bool]string{false: "0", true: "1"}
+	z := j.zone
+	for name, value := range map[string]string{
+		"EVENT":       string(j.event),
+		"SHUTDOWN":    flag[j.shutdown],
+		"GATEWAY":     env.GatewayName,
+		"ZONE":        z.ID,
+		"ZONE_NAME":   z.Name,
+		"SERVER":      z.Connection.Server,
+		"GROUP":       z.Group.Name,
+		"FORMAT":      z.Player.Format,
+		"VOLUME":      strconv.Itoa(z.Player.Volume),
+		"MUTED":       flag[z.Player.Muted],
+		"TITLE":       z.Metadata.Title,
+		"ARTIST":      z.Metadata.Artist,
+		"ALBUM":       z.Metadata.Album,
+		"ARTWORK_URL": z.Metadata.ArtworkURL,
+		"DURATION":    strconv.Itoa(int(z.Metadata.Progress.Duration.Seconds())),
+		"PROBLEM":     z.Problem,
+	} {
+		all = append(all, "SENDSPIN_"+name+"="+oneLine(value[:min(len(value), maxValueBytes)]))
+	}
+	return all
+}
+
+// oneLine makes text valid UTF-8 without control characters.
+func oneLine(text string) string {
+	printable := []rune(strings.ToValidUTF8(text, ""))
+	for i, r := range printable {
+		if unicode.IsControl(r) {
+			printable[i] = ' '
+		}
+	}
+	return string(printable)
+}

@@ -1,0 +1,50 @@
+package hooks
+
+import "slices"
+
+// maxQueued is the jobs that may wait in a lane before it is thinned out.
+const maxQueued = 32
+
+// queue is the jobs that wait in one lane, oldest first.
+type queue []job
+
+// add appends a job. A run of volume changes, as from a slider, becomes its
+// last. A full queue keeps only the newest start or stop, and the newest of
+// each other event for each zone, so the final state is always acted on.
+func (q *queue) add(j job) (thinned bool) {
+	if last := len(*q) - 1; last >= 0 && j.event == volume && j.supersedes((*q)[last]) {
+		(*q)[last] = j
+		return false
+	}
+	all := append(*q, j)
+	*q = all
+	if len(all) <= maxQueued {
+		return false
+	}
+	*q = nil
+	for i, old := range all {
+		if !slices.ContainsFunc(all[i+1:], func(newer job) bool { return newer.supersedes(old) }) {
+			*q = append(*q, old)
+		}
+	}
+	return len(*q) < len(all)
+}
+
+func (q *queue) take() (j job, ok bool) {
+	if len(*q) == 0 {
+		return job{}, false
+	}
+	j = (*q)[0]
+	*q = slices.Delete(*q, 0, 1)
+	return j, true
+}
+
+// keepFinalStop drops all but the last stop.
+func (q *queue) keepFinalStop() {
+	*q = slices.DeleteFunc(*q, func(j job) bool { return j.event != stop })
+	*q = (*q)[max(0, len(*q)-1):]
+}
+
+func (j job) supersedes(old job) bool {
+	return j.event.switches() && old.event.switches() || j.event == old.event && j.zone.ID == old.zone.ID
+}

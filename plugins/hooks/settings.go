@@ -1,0 +1,80 @@
+package hooks
+
+import (
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/sendspin-gw/sendspin-gw/pluginapi"
+)
+
+const (
+	maxOffDelayS = 24 * 60 * 60
+	minTimeoutS  = 0.1
+	maxTimeoutS  = 60 * 60
+)
+
+// event is what a hook runs for, as SENDSPIN_EVENT spells it.
+type event string
+
+const (
+	start   event = "start"
+	stop    event = "stop"
+	volume  event = "volume"
+	track   event = "track"
+	problem event = "problem"
+)
+
+func (e event) setting() string { return "on_" + string(e) }
+
+// switches reports an event of the pair that turns things on and off.
+func (e event) switches() bool { return e == start || e == stop }
+
+type settings struct {
+	OnStart   []string `json:"on_start" help:"the command to run when a zone starts playing"`
+	OnStop    []string `json:"on_stop" help:"the command to run off_delay_s after it stops, and at shutdown"`
+	OnVolume  []string `json:"on_volume" help:"the command to run when its volume or mute changes"`
+	OnTrack   []string `json:"on_track" help:"the command to run for each new track"`
+	OnProblem []string `json:"on_problem" help:"the command to run when a problem such as a lost sound card comes, changes or goes"`
+
+	OffDelayS    float64  `json:"off_delay_s" help:"seconds of silence before on_stop runs"`
+	TimeoutS     float64  `json:"timeout_s" help:"seconds after which a command is killed, with all that it started"`
+	CombineZones bool     `json:"combine_zones" help:"start with the first zone and stop with the last, as for a shared amplifier"`
+	PassEnv      []string `json:"pass_env" help:"variables of the gateway's environment that commands get too"`
+}
+
+func defaultSettings() settings { return settings{OffDelayS: 10, TimeoutS: 10} }
+
+func (s settings) command(e event) []string {
+	return map[event][]string{start: s.OnStart, stop: s.OnStop, volume: s.OnVolume, track: s.OnTrack, problem: s.OnProblem}[e]
+}
+
+// events lists those that have a command.
+func (s settings) events() []event {
+	return slices.DeleteFunc([]event{start, stop, volume, track, problem}, func(e event) bool { return len(s.command(e)) == 0 })
+}
+
+// check looks for no program: one that is missing must not keep the gateway from playing.
+func (s settings) check() error {
+	var mistakes []error
+	if len(s.events()) == 0 {
+		mistakes = append(mistakes, errors.New("there is no hook; set one of on_start, on_stop, on_volume, on_track and on_problem"))
+	}
+	for _, e := range s.events() {
+		if command := s.command(e); strings.TrimSpace(command[0]) == "" {
+			mistakes = append(mistakes, pluginapi.BadSetting(e.setting(), "names no program; give one, or leave the setting out"))
+		} else if strings.Contains(strings.Join(command, ""), "\x00") {
+			mistakes = append(mistakes, pluginapi.BadSetting(e.setting(), "must not hold a NUL character"))
+		}
+	}
+	if s.OffDelayS < 0 || s.OffDelayS > maxOffDelayS {
+		mistakes = append(mistakes, pluginapi.BadSetting("off_delay_s", "must be from 0 to %d", maxOffDelayS))
+	}
+	if s.TimeoutS < minTimeoutS || s.TimeoutS > maxTimeoutS {
+		mistakes = append(mistakes, pluginapi.BadSetting("timeout_s", "must be from %g to %d", minTimeoutS, maxTimeoutS))
+	}
+	return errors.Join(mistakes...)
+}
+
+func seconds(s float64) time.Duration { return time.Duration(s * float64(time.Second)) }

@@ -1,0 +1,127 @@
+package store
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"syscall"
+)
+
+const (
+	fileName = "state.json"
+	// draftName is fixed, so that however often a write is cut short, one file is left over.
+	draftName = fileName + ".new"
+	// maxFileSize is room for thousands of zones.
+	maxFileSize = 8 << 20
+)
+
+var errForeign = errors.New(fileName + " was changed by something else, and is left as it is; " +
+	"restart the gateway to use it, or move it away to keep what the gateway has")
+
+// load reads the state in dir, and returns the file's bytes too.
+func load(dir string) (*Snapshot, []byte, error) {
+	path := filepath.Join(dir, fileName)
+	raw, err := readFile(path)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil, nil, fmt.Errorf("no gateway has saved its state yet: %w", err)
+	case errors.Is(err, syscall.ENOTDIR):
+		return nil, nil, fmt.Errorf("the state folder %s is not a folder; set state_dir to one", dir)
+	case errors.Is(err, fs.ErrPermission):
+		return nil, nil, fmt.Errorf("%w; run as the user who owns the state folder, or set state_dir to another", err)
+	case err != nil:
+		return nil, nil, fmt.Errorf("%w; check the disk, or set state_dir to another folder", err)
+	}
+	state, err := decode(raw)
+	switch {
+	case errors.Is(err, errNewer):
+		return nil, nil, fmt.Errorf("%s was %w; upgrade sendspin-gw, or set state_dir to another folder", path, err)
+	case err != nil:
+		return nil, nil, fmt.Errorf("%s is damaged (%w); restore it from a backup, or move it away to start afresh, "+
+			"which makes every zone a new, unpaired speaker", path, err)
+	}
+	return state, raw, nil
+}
+
+func readFile(path string) ([]byte, error) {
+	file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0) // a FIFO would block the open
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	raw, err := io.ReadAll(io.LimitReader(file, maxFileSize+1))
+	if len(raw) > maxFileSize {
+		return nil, fmt.Errorf("%s is larger than %d MiB", path, maxFileSize>>20)
+	}
+	return raw, err
+}
+
+// write replaces the file with text, durably, unless it holds something that this
+// store has not seen: a restored backup, or the state on a disk that was mounted late.
+func (f *folder) write(text []byte) error {
+	if len(text) > maxFileSize {
+		return fmt.Errorf("the state is larger than %d MiB", maxFileSize>>20)
+	}
+	if err := f.claim(); err != nil {
+		return withCure(err)
+	}
+	path, draft := filepath.Join(f.dir, fileName), filepath.Join(f.dir, draftName)
+	switch found, err := readFile(path); {
+	case errors.Is(err, fs.ErrNotExist):
+	case err != nil:
+		return withCure(err)
+	case f.known == nil || !bytes.Equal(found, f.known):
+		return errForeign
+	}
+
+	err := f.writeDraft(draft, text)
+	if err == nil {
+		err = os.Rename(draft, path)
+	}
+	if err != nil {
+		_ = os.Remove(draft)
+		return withCure(err)
+	}
+	f.known = text
+	// Some network and FUSE file systems cannot sync a folder.
+	if err := f.handle.Sync(); err != nil && !errors.Is(err, syscall.EINVAL) && !errors.Is(err, errors.ErrUnsupported) {
+		return withCure(err)
+	}
+	return nil
+}
+
+func (f *folder) writeDraft(path string, text []byte) error {
+	_ = os.Remove(path)
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return err
+	}
+	// One run under sudo must not lock the service's own user out of its state.
+	var owner syscall.Stat_t
+	if os.Geteuid() == 0 && syscall.Stat(f.dir, &owner) == nil {
+		_ = file.Chown(int(owner.Uid), int(owner.Gid))
+	}
+	if _, err = file.Write(text); err == nil {
+		err = file.Sync()
+	}
+	if closeErr := file.Close(); err == nil {
+		err = closeErr
+	}
+	return err
+}
+
+// withCure reduces a system error to its cause, and says what to do about it.
+func withCure(err error) error {
+	cause, ok := errors.AsType[syscall.Errno](err)
+	switch {
+	case !ok:
+		return err
+	case cause == syscall.ENOSPC || cause == syscall.EDQUOT:
+		return fmt.Errorf("%w; free some space", cause)
+	}
+	return fmt.Errorf("%w; make the folder writable, or set state_dir to another", cause)
+}

@@ -1,0 +1,181 @@
+// Package store keeps what a gateway remembers: its ID and, for each zone, keys,
+// pairings and volume. All of it is one private file that is replaced atomically.
+//
+// Every method may be called from any goroutine. The state in memory is the
+// truth; a timer's goroutine, or the caller of [Zone.Commit], writes it out.
+// Reads and [Zone.Update] never wait for the disk.
+package store
+
+import (
+	"crypto/rand"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"maps"
+	"sync"
+	"time"
+)
+
+const (
+	// saveDelay gathers the steps of a dragged volume slider into few writes.
+	saveDelay = 750 * time.Millisecond
+	// A save that fails is tried again, ever less often.
+	firstRetry, lastRetry = time.Second, 30 * time.Second
+)
+
+var errClosed = errors.New("the state folder is closed")
+
+// Snapshot is the whole state at one moment.
+type Snapshot struct {
+	GatewayID string
+	WebToken  string
+	Zones     map[string]ZoneState // also those that the config no longer has
+}
+
+// Store is an open state folder.
+type Store struct {
+	log *slog.Logger
+
+	saving sync.Mutex // held while the disk is in use; taken before mu
+	folder folder
+
+	mu      sync.Mutex
+	state   Snapshot // a ZoneState in it is replaced, never changed
+	dirty   bool
+	timer   *time.Timer // nil unless a save is due
+	retry   time.Duration
+	problem string
+	closed  bool
+}
+
+// Open creates the folder if it is missing, locks it and reads the state.
+//
+// It fails if another gateway has the folder, or if there is state that cannot be
+// read: going on would give every zone a new identity. A folder that cannot be
+// written is only a [Store.Problem], which ends when a later save succeeds.
+func Open(dir string, log *slog.Logger) (*Store, error) {
+	s := &Store{log: log, folder: folder{dir: dir}, dirty: true}
+	if err := s.folder.claim(); errors.Is(err, ErrInUse) {
+		return nil, err
+	}
+	state, raw, err := load(dir)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		state = &Snapshot{GatewayID: randomHex(6), WebToken: randomHex(16), Zones: map[string]ZoneState{}}
+	case err != nil:
+		s.folder.release()
+		return nil, err
+	}
+	s.state, s.folder.known = *state, raw
+	_ = s.save() // even if nothing is new, so that trouble shows now
+	return s, nil
+}
+
+// Peek reads the state without taking the lock or writing anything. If no gateway
+// has saved any yet, the error matches [fs.ErrNotExist].
+func Peek(dir string) (*Snapshot, error) {
+	state, _, err := load(dir)
+	return state, err
+}
+
+// Close saves what is pending and unlocks the folder. Later changes are not saved.
+func (s *Store) Close() error {
+	s.saving.Lock()
+	defer s.saving.Unlock()
+	err := s.saveLocked()
+	s.folder.release()
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.closed = true
+	s.cancelTimer()
+	if errors.Is(err, errClosed) {
+		return nil
+	}
+	return err
+}
+
+// Problem says why the state is not being saved. It is empty while all is well.
+func (s *Store) Problem() string {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.problem
+}
+
+// GatewayID tells this gateway from others: twelve hexadecimal digits, not secret.
+func (s *Store) GatewayID() string { return s.state.GatewayID }
+
+// WebToken is the secret that admits a browser to the web page.
+func (s *Store) WebToken() string { return s.state.WebToken }
+
+func (s *Store) save() error {
+	s.saving.Lock()
+	defer s.saving.Unlock()
+	return s.saveLocked()
+}
+
+func (s *Store) saveLocked() error {
+	s.mu.Lock()
+	state, dirty, closed := s.state, s.dirty, s.closed
+	state.Zones = maps.Clone(state.Zones)
+	s.dirty = false
+	s.cancelTimer()
+	s.mu.Unlock()
+	if closed {
+		return errClosed
+	}
+	if !dirty {
+		return nil
+	}
+
+	err := s.folder.write(encode(state))
+	if err != nil {
+		err = fmt.Errorf("keys, pairings and volumes are not being saved in %s: %w", s.folder.dir, err)
+	}
+	switch changed := s.noteOutcome(err); {
+	case changed && err != nil:
+		s.log.Warn("playing on without saving", "problem", err)
+	case changed:
+		s.log.Info("state is being saved again", "folder", s.folder.dir)
+	}
+	return err
+}
+
+// noteOutcome arranges a retry if one is needed, and reports whether the problem changed.
+func (s *Store) noteOutcome(err error) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	before := s.problem
+	if err == nil {
+		s.problem, s.retry = "", 0
+	} else {
+		s.problem, s.retry = err.Error(), min(max(2*s.retry, firstRetry), lastRetry)
+		s.saveAfter(s.retry)
+	}
+	return s.problem != before
+}
+
+// saveAfter needs mu. It never puts off a save that is already due, so a stream
+// of changes cannot keep the first of them off the disk.
+func (s *Store) saveAfter(delay time.Duration) {
+	s.dirty = true
+	if s.timer == nil && !s.closed {
+		s.timer = time.AfterFunc(delay, func() { _ = s.save() })
+	}
+}
+
+// cancelTimer needs mu.
+func (s *Store) cancelTimer() {
+	if s.timer != nil {
+		s.timer.Stop()
+		s.timer = nil
+	}
+}
+
+func randomHex(size int) string {
+	b := make([]byte, size)
+	_, _ = rand.Read(b) // documented never to fail
+	return hex.EncodeToString(b)
+}

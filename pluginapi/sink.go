@@ -61,7 +61,7 @@ type Offer struct {
 
 // DefaultBuffer is the longest buffer with which a change of volume is still
 // heard within 0.2 s.
-const DefaultBuffer = 150 * time.Millisecond
+const DefaultBuffer = 140 * time.Millisecond
 
 // VolumeControl says who applies a zone's volume. Mute is always the gateway's.
 type VolumeControl int

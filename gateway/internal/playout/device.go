@@ -1,0 +1,143 @@
+package playout
+
+import (
+	"context"
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/clock"
+	"github.com/sendspin-gw/sendspin-gw/pluginapi"
+)
+
+// lowestRate is the lowest rate at which a device is opened to suit a stream.
+// It may stay open for the next stream, which should not be dulled.
+const lowestRate = 44100
+
+// open asks the sink what it takes and, if there is something to play, opens it.
+func (t *Task) open(ctx context.Context, play bool) {
+	offer, err := t.sink.Offer(ctx)
+	if err == nil {
+		t.offer, t.probed = &offer, true
+		t.lead = max(t.lead, offer.Buffer+offer.Latency)
+		if source := t.mixerSource(); source != nil {
+			err = t.mixer.set(ctx, source, true) // a card that was unplugged has forgotten its level
+		}
+	}
+	if err == nil && play {
+		err = t.openDevice(offer)
+	}
+	if err != nil && ctx.Err() == nil {
+		t.fail(err)
+	} else if !play {
+		t.trouble.clear()
+	}
+}
+
+func (t *Task) openDevice(offer pluginapi.Offer) error {
+	format := t.chooseFormat(offer)
+	device, err := t.sink.Open(format)
+	if err != nil {
+		return err
+	}
+	t.session = newSession(device, format, offer, t.ByFrames, &t.line)
+	for _, v := range t.voices {
+		v.fit(format)
+	}
+	return nil
+}
+
+// chooseFormat takes the rate of a waiting stream if it is on offer, and the
+// fewest channels that serve every output.
+func (t *Task) chooseFormat(offer pluginapi.Offer) pluginapi.Format {
+	format := pluginapi.Format{Rate: offer.Rates[0], Channels: slices.Max(offer.Channels), Sample: offer.Samples[0]}
+	needed := 2
+	for _, v := range slices.Backward(t.voices) {
+		needed = max(needed, v.channelsNeeded())
+		if rate := v.look.rate; v.look.busy && (rate >= lowestRate || t.ByFrames) && slices.Contains(offer.Rates, rate) {
+			format.Rate = rate
+		}
+	}
+	for _, channels := range offer.Channels {
+		if channels >= needed {
+			format.Channels = min(format.Channels, channels)
+		}
+	}
+	return format
+}
+
+// shouldClose tells whether the device has been idle for long enough, or needs
+// another format.
+func (t *Task) shouldClose(now clock.Local) bool {
+	open, best := t.session.format, t.chooseFormat(t.session.offer)
+	if best.Channels > open.Channels {
+		return true
+	} else if slices.ContainsFunc(t.voices, (*voice).sounding) {
+		return false
+	}
+	if t.busyAt < now {
+		return now.Sub(t.busyAt) >= t.IdleClose
+	}
+	// Only at the stream's own rate is frames mode bit-exact.
+	return t.ByFrames && best.Rate != open.Rate && slices.ContainsFunc(t.voices, func(v *voice) bool { return v.look.rate == best.Rate })
+}
+
+func (t *Task) close() {
+	if t.session != nil {
+		t.session.device.Close()
+		t.session = nil
+	}
+	for _, v := range t.voices {
+		v.reset()
+	}
+}
+
+// fail closes the device, and has it tried again.
+func (t *Task) fail(err error) {
+	t.close()
+	now := t.Clock()
+	t.probed, t.retryAt = false, now.Add(retryBusy)
+	t.trouble.set(err.Error(), now)
+}
+
+// trouble is a sink's problem, logged so that a device that flaps for months
+// does not fill a disk.
+type trouble struct {
+	log     *slog.Logger
+	problem string
+
+	loggedAt  map[string]clock.Local
+	announced bool // the log's last word is a problem
+}
+
+func (t *trouble) set(problem string, now clock.Local) {
+	if problem != t.problem {
+		t.problem = problem
+		t.announced = t.warn(problem, now) || t.announced
+	}
+}
+
+// warn logs a problem unless it did so lately.
+func (t *trouble) warn(problem string, now clock.Local) (logged bool) {
+	const quietFor, remembered = 10 * time.Minute, 16
+	for old, at := range t.loggedAt {
+		if now.Sub(at) > quietFor {
+			delete(t.loggedAt, old)
+		}
+	}
+	if _, lately := t.loggedAt[problem]; lately || len(t.loggedAt) == remembered {
+		return false
+	} else if t.loggedAt == nil {
+		t.loggedAt = map[string]clock.Local{}
+	}
+	t.loggedAt[problem] = now
+	t.log.Warn("cannot play", "problem", problem)
+	return true
+}
+
+func (t *trouble) clear() {
+	if t.announced {
+		t.log.Info("the device works again")
+	}
+	t.problem, t.announced = "", false
+}

@@ -1,0 +1,87 @@
+package playout
+
+import (
+	"context"
+
+	"github.com/sendspin-gw/sendspin-gw/pluginapi"
+)
+
+// mixerSource returns the source whose volume the sink applies in hardware, or
+// nil. One control cannot serve two zones, so these get software volume.
+func (t *Task) mixerSource() *Source {
+	if t.offer == nil || t.offer.Volume != pluginapi.HardwareVolume || len(t.voices) == 0 {
+		return nil
+	}
+	source := t.voices[0].Source
+	for _, v := range t.voices {
+		if v.Source != source {
+			return nil
+		}
+	}
+	return source
+}
+
+// mixer keeps a sink's hardware volume and a zone's volume equal.
+type mixer struct {
+	sink  Sink
+	level int // where the control stands, if known
+	known bool
+
+	events chan int // levels set by others; nil while nobody watches
+	cancel context.CancelFunc
+}
+
+// watchEnded is the last of a mixer's events.
+const watchEnded = -1
+
+// set moves the control to the source's level, if it is elsewhere or if forced.
+func (m *mixer) set(ctx context.Context, source *Source, force bool) error {
+	source.mu.Lock()
+	level := source.settings.level
+	source.mu.Unlock()
+	if m.known && m.level == level && !force {
+		return nil
+	}
+	if err := m.sink.SetVolume(ctx, level); err != nil {
+		m.known = false
+		return err
+	}
+	m.level, m.known = level, true
+	if m.events == nil {
+		m.watch(ctx)
+	}
+	return nil
+}
+
+func (m *mixer) watch(ctx context.Context) {
+	ctx, m.cancel = context.WithCancel(ctx)
+	events, sink := make(chan int), m.sink
+	m.events = events
+	tell := func(event int) {
+		select {
+		case events <- event:
+		case <-ctx.Done():
+		}
+	}
+	go func() {
+		_ = sink.WatchVolume(ctx, tell) // if the card has gone, playing on it says so
+		tell(watchEnded)
+	}()
+}
+
+// follow passes an outside change on to the zone. If the zone takes less, for
+// its max_volume, the next set turns the control back down.
+func (m *mixer) follow(event int, source *Source) {
+	if event == watchEnded {
+		m.stop()
+	} else if m.level = event; source != nil {
+		source.volumeMoved(event)
+	}
+}
+
+func (m *mixer) stop() {
+	if m.events != nil {
+		m.cancel()
+		m.events = nil
+	}
+}

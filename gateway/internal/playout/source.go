@@ -1,0 +1,274 @@
+package playout
+
+import (
+	"bytes"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/clock"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/codec"
+)
+
+// BufferCapacity is the room, in encoded bytes, that a zone announces: seven
+// seconds of 48 kHz PCM at 24 bits, and more of anything usual.
+const BufferCapacity = 2 << 20
+
+const (
+	// queueLimit allows for the overshoot that follows a lowered output delay.
+	queueLimit = 4 * BufferCapacity
+
+	// keepPlayed is how long audio is kept after its time.
+	keepPlayed = 100 * time.Millisecond
+	// startPatience is how long a stream without audio keeps a device busy.
+	startPatience = 2 * time.Second
+	// leadWindow is the time over which the server's lead is judged.
+	leadWindow = time.Second
+)
+
+// Source is a zone's stream and volume, between the zone that fills it and the
+// sync tasks that read it. One mutex guards it, held for the decoding of a
+// chunk or two at most.
+type Source struct {
+	now clock.Clock
+	log *slog.Logger
+
+	// volumeMoved tells the zone that someone turned its hardware volume.
+	volumeMoved func(level int)
+
+	mu       sync.Mutex
+	settings settings
+	stream   stream
+	open     bool
+	encoding *encoding // of the chunks to come; nil if they cannot be decoded
+	openedAt clock.Local
+	lead     leadMeter
+	readers  map[*voice]reader
+}
+
+// settings is what a sync task renders by. It takes a copy for each pass.
+type settings struct {
+	clock clock.Mapping
+	delay time.Duration
+	level int
+	muted bool
+	edits int // counts the changes that make rendered audio stale
+}
+
+// serverMicros returns the stream time that is to be heard at t.
+func (s settings) serverMicros(t clock.Local) float64 { return s.clock.ServerMicros(t.Add(s.delay)) }
+
+type reader struct {
+	wake chan<- struct{}
+	trim time.Duration
+}
+
+// NewSource returns a silent source. volumeMoved may wait for the zone, but
+// not for long.
+func NewSource(now clock.Clock, log *slog.Logger, volumeMoved func(level int)) *Source {
+	return &Source{now: now, log: log, volumeMoved: volumeMoved, stream: stream{log: log}, readers: map[*voice]reader{}}
+}
+
+// SetClock gives the latest estimate of the server's clock.
+func (s *Source) SetClock(mapping clock.Mapping) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	now := s.now()
+	moved := mapping.ServerMicros(now) - s.settings.clock.ServerMicros(now)
+	s.settings.clock = mapping
+	if s.open && max(moved, -moved) > staleMicros {
+		s.edited()
+	}
+}
+
+// Start opens a stream, or changes the format of the chunks that follow.
+func (s *Source) Start(format codec.Format, header []byte) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.open {
+		s.open, s.openedAt, s.lead = true, s.now(), leadMeter{}
+		s.edited()
+	}
+	if s.encoding != nil && s.encoding.format == format && bytes.Equal(s.encoding.header, header) {
+		return nil // a new decoder would lose the old one's state, and click
+	}
+	decoder, err := codec.NewDecoder(format, header)
+	if err != nil {
+		s.encoding = nil
+		return err
+	}
+	s.encoding = &encoding{format: format, header: slices.Clone(header), decoder: decoder}
+	return nil
+}
+
+// Append queues a chunk, and keeps the slice.
+func (s *Source) Append(at clock.Server, data []byte) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.encoding == nil || len(data) == 0 {
+		return nil
+	}
+	now := s.now()
+	s.expire(now)
+	if s.stream.queuedBytes > queueLimit {
+		return fmt.Errorf("the server sent over %d bytes of audio ahead, and there is room for %d", queueLimit, BufferCapacity)
+	} else if s.stream.overlap > maxOverlap {
+		return fmt.Errorf("the server sent over %v of audio that overlaps itself", maxOverlap)
+	}
+	s.lead.note(now, s.settings.clock.ToLocal(at).Sub(now)-s.settings.delay)
+	if s.stream.add(chunk{at: at, data: data, encoding: s.encoding}) {
+		s.edited()
+	}
+	return nil
+}
+
+// Clear drops all queued audio.
+func (s *Source) Clear() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.stream.clear()
+	s.openedAt = s.now()
+	s.edited()
+}
+
+// ClearFrom drops the chunks stamped at or after a time.
+func (s *Source) ClearFrom(at clock.Server) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.stream.clearFrom(at) {
+		s.edited()
+	}
+}
+
+// End fades out and closes the stream.
+func (s *Source) End() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.open {
+		s.stream.clear()
+		s.open, s.encoding, s.stream.spare = false, nil, nil
+		s.edited()
+	}
+}
+
+// SetVolume sets the level, from 0 to 100, and mute.
+func (s *Source) SetVolume(level int, muted bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.settings.level != level || s.settings.muted != muted {
+		s.settings.level, s.settings.muted = level, muted
+		s.edited()
+	}
+}
+
+// SetDelay has the zone play that much earlier.
+func (s *Source) SetDelay(delay time.Duration) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.settings.delay != delay {
+		s.settings.delay = delay
+		s.edited()
+	}
+}
+
+// Queue returns how long it is until the queued audio begins and ends, and
+// whether a stream is open. Both are zero if there is no audio.
+func (s *Source) Queue() (begins, ends time.Duration, open bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	now := s.now()
+	s.expire(now)
+	if s.stream.empty() {
+		return 0, 0, s.open
+	}
+	until := func(at clock.Server) time.Duration {
+		return max(0, s.settings.clock.ToLocal(at).Sub(now)-s.settings.delay)
+	}
+	first, last := s.stream.span()
+	return until(first), until(last), s.open
+}
+
+func (s *Source) edited() {
+	s.settings.edits++
+	for _, reader := range s.readers {
+		nudge(reader.wake)
+	}
+}
+
+// expire drops what even the latest of the readers has played.
+func (s *Source) expire(now clock.Local) {
+	var trim time.Duration
+	for _, reader := range s.readers {
+		trim = min(trim, reader.trim)
+	}
+	s.stream.expire(s.settings.serverMicros(now.Add(trim - keepPlayed)))
+}
+
+func (s *Source) attach(v *voice, wake chan<- struct{}) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.readers[v] = reader{wake, v.Trim}
+}
+
+func (s *Source) detach(v *voice) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.readers, v)
+}
+
+// outlook is a source as a sync task finds it on waking.
+type outlook struct {
+	settings
+	busy bool // there is audio, or there is about to be
+	rate int  // of the audio that comes next; 0 if unknown
+
+	// lead is the most that the server has lately sent ahead, if leadKnown.
+	lead      time.Duration
+	leadKnown bool
+}
+
+func (s *Source) outlook(now clock.Local) outlook {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.expire(now)
+	look := outlook{settings: s.settings, rate: s.stream.firstRate()}
+	look.lead, look.leadKnown = s.lead.best(now)
+	look.leadKnown = look.leadKnown && s.open
+	look.busy = s.open && (!s.stream.empty() || look.leadKnown || now.Sub(s.openedAt) < startPatience)
+	if look.rate == 0 && s.encoding != nil {
+		look.rate = s.encoding.format.Rate
+	}
+	return look
+}
+
+// leadMeter keeps how far ahead of their time chunks arrive at best. A few
+// late ones, as after joining, do not count against the server.
+type leadMeter struct {
+	since, lastAt clock.Local
+	current, last time.Duration
+	started, full bool
+}
+
+func (m *leadMeter) note(now clock.Local, lead time.Duration) {
+	switch {
+	case !m.started || now.Sub(m.lastAt) > 2*leadWindow:
+		*m = leadMeter{since: now, current: lead, started: true}
+	case now.Sub(m.since) > leadWindow:
+		m.since, m.current, m.last, m.full = now, lead, m.current, true
+	}
+	m.lastAt, m.current = now, max(m.current, lead)
+}
+
+func (m *leadMeter) best(now clock.Local) (lead time.Duration, known bool) {
+	return max(m.current, m.last), m.full && now.Sub(m.lastAt) < 2*leadWindow
+}
+
+// nudge wakes whoever waits on a channel with room for one, without blocking.
+func nudge(wake chan<- struct{}) {
+	select {
+	case wake <- struct{}{}:
+	default:
+	}
+}

@@ -1,0 +1,154 @@
+package pluginhost
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"sync"
+	"time"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/board"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/clock"
+	"github.com/sendspin-gw/sendspin-gw/pluginapi/pluginpb"
+)
+
+const (
+	maxQueuedCommands    = 64
+	commandLimit         = 5 * time.Second
+	maxMessagesPerSecond = 10000
+	// slowAfter is when a listener that is not ready is asked for a sign of life.
+	slowAfter = time.Second
+)
+
+// Listener joins a configured plugin to the gateway.
+type Listener struct {
+	Process *Process
+	Clock   clock.Clock
+	Reader  *board.Reader
+	Command func(ctx context.Context, zone, name, value string) error
+	Report  func(problem string)
+}
+
+// listening is one Listen call. A goroutine each receives, runs commands and
+// sends updates, so that none of the three can hold up another.
+type listening struct {
+	Listener
+	ready    chan struct{}
+	commands chan *pluginpb.Command
+
+	sending sync.Mutex
+	stream  pluginpb.PluginService_ListenClient
+}
+
+// Run feeds the plugin until the context ends or the process is dead. A call
+// that ends by itself takes the process with it.
+func (l Listener) Run(ctx context.Context) {
+	call, hangUp := context.WithCancel(l.Process.life)
+	defer hangUp()
+	stream, err := l.Process.Client.Listen(call)
+	if err != nil {
+		l.Process.Kill(fmt.Errorf("does not listen: %w", l.Process.explain(err)))
+		return
+	}
+	session := &listening{Listener: l, stream: stream, ready: make(chan struct{}, 1), commands: make(chan *pluginpb.Command, maxQueuedCommands)}
+	var group sync.WaitGroup
+	defer group.Wait()
+	group.Go(func() { session.runCommands(call) })
+	group.Go(func() { session.sendUpdates(call) })
+	group.Go(func() {
+		if err := session.receive(); call.Err() == nil {
+			l.Process.Kill(err)
+		}
+	})
+	select {
+	case <-ctx.Done():
+	case <-call.Done():
+	}
+	hangUp()
+}
+
+func (l *listening) receive() error {
+	since, count := l.Clock(), 0
+	for {
+		response, err := l.stream.Recv()
+		if errors.Is(err, io.EOF) {
+			return errors.New("stopped listening")
+		} else if err != nil {
+			return fmt.Errorf("failed: %w", l.Process.explain(err))
+		}
+		if now := l.Clock(); now.Sub(since) > time.Second {
+			since, count = now, 0
+		}
+		if count++; count > maxMessagesPerSecond {
+			return errors.New("floods the gateway with messages")
+		}
+		switch message := response.GetResponse().(type) {
+		case *pluginpb.ListenResponse_Ready:
+			select {
+			case l.ready <- struct{}{}:
+			default:
+			}
+		case *pluginpb.ListenResponse_Problem:
+			l.Report(sentence(message.Problem.GetText()))
+		case *pluginpb.ListenResponse_Command:
+			select {
+			case l.commands <- message.Command:
+			default:
+				l.answer(message.Command, fmt.Errorf("more than %d commands are waiting; send fewer", maxQueuedCommands))
+			}
+		}
+	}
+}
+
+func (l *listening) runCommands(ctx context.Context) {
+	for {
+		select {
+		case command := <-l.commands:
+			limited, cancel := context.WithTimeout(ctx, commandLimit)
+			l.answer(command, l.Command(limited, command.GetZone(), command.GetName(), command.GetValue()))
+			cancel()
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (l *listening) answer(command *pluginpb.Command, refusal error) {
+	result := &pluginpb.CommandResult{Id: command.GetId()}
+	if refusal != nil {
+		result.Error = sentence(refusal.Error())
+	}
+	l.send(&pluginpb.ListenRequest{Request: &pluginpb.ListenRequest_Result{Result: result}})
+}
+
+func (l *listening) sendUpdates(ctx context.Context) {
+	view := newView(Wants(l.Process.Wants))
+	slow := time.AfterFunc(heartbeat, l.Process.ping)
+	defer slow.Stop()
+	for first := true; ; first = false {
+		slow.Stop()
+		select {
+		case <-l.Reader.Ready():
+		case <-ctx.Done():
+			return
+		}
+		update, isNews := view.update(l.Reader.Take(), l.Clock())
+		if !isNews && !first {
+			continue
+		}
+		slow.Reset(slowAfter)
+		l.send(&pluginpb.ListenRequest{Request: &pluginpb.ListenRequest_Update{Update: update}})
+		select {
+		case <-l.ready:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (l *listening) send(request *pluginpb.ListenRequest) {
+	l.sending.Lock()
+	defer l.sending.Unlock()
+	_ = l.stream.Send(request) // Recv tells of any failure
+}

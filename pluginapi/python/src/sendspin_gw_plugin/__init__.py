@@ -1,0 +1,87 @@
+"""The Python SDK for sendspin-gw plugins.
+
+A plugin is a program that calls `serve` with the result of `new_sink` or
+`new_listener`. The gateway starts one process for each entry in its config
+file, restarts it if it dies or hangs, and ends it when the entry goes.
+
+A `Sink` plays audio. Its author says what the device takes, writes the frames
+it is handed and, if the device can tell, says where the device is. The SDK owns
+the rest: the timeline, silence in gaps, and progress reports.
+
+A `Listener` follows what zones play, and may send commands back.
+
+Durations are seconds, and instants are readings of `time.monotonic()`. Whatever
+goes to `logging`, standard output or standard error ends up in the gateway's log.
+"""
+
+from ._listener import CommandError, Event, Gateway, Listener, Update, Visual, VisualKind, Wants
+from ._plugin import Doctor, Env, Finding, Info, Plugin, new_listener, new_sink
+from ._serve import serve
+from ._settings import SettingError, setting
+from ._sink import (
+    Device,
+    Format,
+    Interruptible,
+    Mixer,
+    Offer,
+    Position,
+    Positioner,
+    SampleFormat,
+    Sink,
+    UnderrunError,
+    VolumeControl,
+)
+from ._zone import (
+    Connection,
+    Controller,
+    Diagnostics,
+    Group,
+    ImageSpec,
+    Metadata,
+    Palette,
+    Player,
+    Progress,
+    Zone,
+)
+
+__all__ = [
+    "CommandError",
+    "Connection",
+    "Controller",
+    "Device",
+    "Diagnostics",
+    "Doctor",
+    "Env",
+    "Event",
+    "Finding",
+    "Format",
+    "Gateway",
+    "Group",
+    "ImageSpec",
+    "Info",
+    "Interruptible",
+    "Listener",
+    "Metadata",
+    "Mixer",
+    "Offer",
+    "Palette",
+    "Player",
+    "Plugin",
+    "Position",
+    "Positioner",
+    "Progress",
+    "SampleFormat",
+    "SettingError",
+    "Sink",
+    "UnderrunError",
+    "Update",
+    "Visual",
+    "VisualKind",
+    "VolumeControl",
+    "Wants",
+    "Zone",
+    "new_listener",
+    "new_sink",
+    "serve",
+    "setting",
+]

@@ -1,0 +1,1 @@
+"""The messages of the wire protocol, written by generate.py."""

@@ -1,0 +1,113 @@
+"""One Play call, on three threads, so that the device never waits for the gateway.
+
+One takes writes, one feeds the device, and the caller's sends progress.
+"""
+
+import threading
+import time
+from collections.abc import Iterator
+
+import grpc
+
+from ._feeder import Feeder
+from ._pb import plugin_pb2 as pb
+from ._sink import Device, Format, Interruptible, Mixer, Offer, SampleFormat, Sink, VolumeControl
+from ._timeline import Timeline
+
+
+def checked_offer(sink: Sink) -> Offer:
+    """Ask a sink for its offer, and refuse one that is out of range."""
+    offer = sink.offer()
+    if not 0.02 <= offer.buffer <= 1:
+        raise ValueError(f"the sink offers a buffer of {offer.buffer} s; it must be 0.02 to 1")
+    if not 0 <= offer.latency <= 4:
+        raise ValueError(f"the sink offers a latency of {offer.latency} s; it must be 0 to 4")
+    if offer.volume is VolumeControl.HARDWARE and not isinstance(sink, Mixer):
+        raise ValueError("the sink offers hardware volume without set_volume and watch_volume")
+    return offer
+
+
+def encode_offer(offer: Offer) -> pb.OfferResponse:
+    """Put an offer on the wire."""
+    return pb.OfferResponse(
+        rates=offer.rates,
+        channels=offer.channels,
+        samples=[pb.SampleFormat.Name(sample.value) for sample in offer.samples],
+        buffer_us=round(offer.buffer * 1e6),
+        latency_us=round(offer.latency * 1e6),
+        volume=pb.VolumeControl.Name(offer.volume.value),
+    )
+
+
+def decode_open(message: pb.Open) -> Format:
+    """Return the format that a Play call begins with."""
+    if not (8000 <= message.rate <= 384000 and 1 <= message.channels <= 32 and message.sample):
+        raise ValueError("playing must begin with a valid format")
+    return Format(message.rate, message.channels, SampleFormat(message.sample))
+
+
+class Playback:
+    """Holds a device open until `stop` is set, the gateway ends its side or the device fails."""
+
+    def __init__(self, device: Device, audio: Format, offer: Offer, stop: threading.Event) -> None:
+        self._device = device
+        self._stop = stop
+        self._line = Timeline(audio)
+        self._wake = threading.Event()
+        self._closed = threading.Event()
+        self._failures: list[Exception] = []
+        self._feeder = Feeder(device, self._line, offer, time.monotonic, stop.wait, self._wake.set)
+
+    def run(self, requests: Iterator[pb.PlayRequest]) -> Iterator[pb.PlayResponse]:
+        """Yield progress. However it ends, the device is closed by then."""
+        threading.Thread(target=self._receive, args=[requests], daemon=True).start()
+        threading.Thread(target=self._feed, daemon=True).start()
+        try:
+            while self._wake.wait():
+                self._wake.clear()
+                if self._closed.is_set():
+                    break
+                yield self._line.report()
+        finally:
+            self._stop.set()
+            self._closed.wait()
+        if self._failures:
+            raise self._failures[0]
+
+    def _receive(self, requests: Iterator[pb.PlayRequest]) -> None:
+        try:
+            for request in requests:
+                write = request.write
+                self._line.write(write.epoch, write.first_frame, write.pcm)
+        except grpc.RpcError:
+            pass  # the gateway dropped the call, and there is nobody to tell
+        except ValueError as error:
+            self._failures.append(error)
+        finally:
+            self._stop.set()
+
+    def _feed(self) -> None:
+        interrupter = threading.Thread(target=self._interrupt, daemon=True)
+        interrupter.start()
+        try:
+            self._feeder.run()
+        except Exception as error:
+            if not self._stop.is_set():  # an interrupted write may raise
+                self._failures.append(error)
+        finally:
+            self._stop.set()
+            interrupter.join()
+            self._close()
+
+    def _interrupt(self) -> None:
+        if isinstance(self._device, Interruptible) and self._stop.wait():
+            self._device.interrupt()
+
+    def _close(self) -> None:
+        try:
+            self._device.close()
+        except Exception as error:
+            self._failures.append(error)
+        finally:
+            self._closed.set()
+            self._wake.set()

@@ -1,0 +1,95 @@
+"""Declaring a plugin."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol, TypeVar, runtime_checkable
+
+from ._listener import Listener
+from ._settings import declare
+from ._sink import Sink
+
+S = TypeVar("S")
+
+
+@dataclass(frozen=True)
+class Info:
+    """Introduces a plugin in "sendspin-gw plugin list"."""
+
+    name: str
+    version: str
+    summary: str
+    """One line."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Env:
+    """What a plugin knows of its place in the gateway."""
+
+    id: str = ""
+    """The key of this sink or listener in the config file."""
+    gateway_name: str = ""
+    gateway_id: str = ""
+    """Stable across restarts, and different for every gateway."""
+    gateway_version: str = ""
+    state_dir: Path = Path()
+    """The plugin's own, kept across restarts; it may not exist yet."""
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """A sink or listener, ready to `serve`. It comes from `new_sink` or `new_listener`."""
+
+    info: Info
+    _is_sink: bool
+    _settings: type
+    _create: Callable[[Env, Any], object]
+
+    def __post_init__(self) -> None:
+        declare(self._settings)  # a faulty class fails here, with a traceback for its author
+
+
+def new_sink(info: Info, settings: type[S], create: Callable[[Env, S], Sink]) -> Plugin:
+    """Declare a sink.
+
+    `settings` is a dataclass of what users may write; see `setting`.
+
+    `create`, usually a class, gets settings of the right types. It checks what
+    types cannot, and refuses by raising `SettingError`, or an `ExceptionGroup`
+    of them. It also runs for "config check", beside a running gateway, so it
+    must not touch the device or the network.
+
+    A plugin starts with next to no environment. It does inherit each variable
+    that is named by a setting whose key ends in "_env".
+    """
+    return Plugin(info, True, settings, create)
+
+
+def new_listener(info: Info, settings: type[S], create: Callable[[Env, S], Listener]) -> Plugin:
+    """Declare a listener. The arguments are those of `new_sink`."""
+    return Plugin(info, False, settings, create)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finding:
+    """The result of one check."""
+
+    subject: str
+    """What was checked, like "card hw:CARD=DAC"."""
+    ok: bool
+    detail: str = ""
+    """What was found."""
+    cure: str = ""
+    """What to do, if not ok."""
+
+
+@runtime_checkable
+class Doctor(Protocol):
+    """A sink or listener with checks for "sendspin-gw doctor"."""
+
+    def diagnose(self) -> Iterable[Finding]:
+        """Look at what the plugin depends on, and change nothing.
+
+        It runs in a process of its own, perhaps beside a playing gateway, and
+        has five seconds.
+        """

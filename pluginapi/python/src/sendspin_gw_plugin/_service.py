@@ -1,0 +1,203 @@
+"""Answers the gateway's calls on behalf of one plugin, each on a thread of gRPC's pool."""
+
+import contextlib
+import queue
+import threading
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import grpc
+
+from ._link import Link
+from ._listener import Listener
+from ._log import Explainer, clip
+from ._pb import plugin_pb2 as pb
+from ._play import Playback, checked_offer, decode_open, encode_offer
+from ._plugin import Doctor, Env, Plugin
+from ._settings import SettingError, declare, decode
+from ._sink import Mixer, Offer, Sink
+from ._updates import encode_wants
+
+
+class Service:
+    """The methods of PluginService. An exception ends the call with its text."""
+
+    def __init__(self, plugin: Plugin) -> None:
+        self._plugin = plugin
+        self._instance: object = None
+        self._explain = Explainer()
+
+        self._device = threading.Lock()  # held while the device is probed or open
+        self._last_offer: Offer | None = None
+
+        self._sessions_changed = threading.Condition()
+        self._sessions: set[threading.Event] = set()
+        self._exiting = False
+
+    def handler(self) -> grpc.GenericRpcHandler:
+        """Return the service for a gRPC server."""
+        unary, stream = grpc.unary_unary_rpc_method_handler, grpc.stream_stream_rpc_method_handler
+        calls: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
+            "Describe": (unary, self._unary(self._describe)),
+            "Configure": (unary, self._unary(self._configure)),
+            "Diagnose": (unary, self._unary(self._diagnose)),
+            "Offer": (unary, self._unary(self._offer)),
+            "SetVolume": (unary, self._unary(self._set_volume)),
+            "WatchVolume": (grpc.unary_stream_rpc_method_handler, self._session(self._watch)),
+            "Play": (stream, self._session(self._play)),
+            "Listen": (stream, self._session(self._listen)),
+        }
+        methods = {
+            name: kind(
+                call,
+                getattr(pb, f"{name}Request").FromString,
+                getattr(pb, f"{name}Response").SerializeToString,
+            )
+            for name, (kind, call) in calls.items()
+        }
+        return grpc.method_handlers_generic_handler("sendspingw.plugin.v1.PluginService", methods)
+
+    def end_sessions(self, limit: float) -> None:
+        """Close the device and stop the listener, waiting that many seconds at most."""
+        with self._sessions_changed:
+            self._exiting = True
+            for stop in self._sessions:
+                stop.set()
+            self._sessions_changed.wait_for(lambda: not self._sessions, limit)
+
+    def _unary(self, method: Callable[[Any], object]) -> Callable[..., object]:
+        def call(request: object, context: grpc.ServicerContext) -> object:
+            with self._failures_to(context):
+                return method(request)
+
+        return call
+
+    def _session(
+        self, method: Callable[[Any, threading.Event], Iterator[object]]
+    ) -> Callable[..., Iterator[object]]:
+        """Give a streaming call an event that is set when it or the process is to end."""
+
+        def call(requests: object, context: grpc.ServicerContext) -> Iterator[object]:
+            stop = threading.Event()
+            with self._sessions_changed:
+                if self._exiting or not context.add_callback(stop.set):
+                    return
+                self._sessions.add(stop)
+            try:
+                with self._failures_to(context):
+                    yield from method(requests, stop)
+            finally:
+                with self._sessions_changed:
+                    self._sessions.remove(stop)
+                    self._sessions_changed.notify_all()
+
+        return call
+
+    @contextlib.contextmanager
+    def _failures_to(self, context: grpc.ServicerContext) -> Iterator[None]:
+        try:
+            yield
+        except NotImplementedError as error:
+            context.abort(grpc.StatusCode.UNIMPLEMENTED, self._explain(error))
+        except Exception as error:
+            context.abort(grpc.StatusCode.UNKNOWN, self._explain(error))
+
+    def _part(self, present: bool) -> Any:
+        """Return the configured plugin, if it has the part that a call needs."""
+        if self._instance is None:
+            raise RuntimeError("the plugin is not configured")
+        if not present:
+            raise NotImplementedError(f"plugin {self._plugin.info.name} has no such part")
+        return self._instance
+
+    def _describe(self, _: pb.DescribeRequest) -> pb.DescribeResponse:
+        info = self._plugin.info
+        return pb.DescribeResponse(
+            name=info.name,
+            version=info.version,
+            summary=info.summary,
+            kind=pb.KIND_SINK if self._plugin._is_sink else pb.KIND_LISTENER,
+            settings=declare(self._plugin._settings),
+        )
+
+    def _configure(self, request: pb.ConfigureRequest) -> pb.ConfigureResponse:
+        env = Env(
+            id=request.id,
+            gateway_name=request.gateway_name,
+            gateway_id=request.gateway_id,
+            gateway_version=request.gateway_version,
+            state_dir=Path(request.state_dir),
+        )
+        try:
+            settings: object = decode(self._plugin._settings, request.settings_json)
+            self._instance = self._plugin._create(env, settings)
+        except Exception as error:
+            return pb.ConfigureResponse(mistakes=self._mistakes(error))
+        if isinstance(self._instance, Listener):
+            return pb.ConfigureResponse(wants=encode_wants(self._instance.wants()))
+        return pb.ConfigureResponse()
+
+    def _mistakes(self, error: Exception) -> list[pb.Mistake]:
+        if isinstance(error, ExceptionGroup):
+            return [mistake for one in error.exceptions for mistake in self._mistakes(one)]
+        if isinstance(error, SettingError):
+            return [pb.Mistake(key=clip(error.key), message=clip(error.message))]
+        return [pb.Mistake(message=self._explain(error))]
+
+    def _diagnose(self, _: pb.DiagnoseRequest) -> pb.DiagnoseResponse:
+        doctor = self._part(present=True)
+        return pb.DiagnoseResponse(
+            findings=[
+                pb.Finding(
+                    subject=clip(f.subject), ok=f.ok, detail=clip(f.detail), cure=clip(f.cure)
+                )
+                for f in (doctor.diagnose() if isinstance(doctor, Doctor) else ())
+            ]
+        )
+
+    def _offer(self, _: pb.OfferRequest) -> pb.OfferResponse:
+        sink: Sink = self._part(self._plugin._is_sink)
+        with self._device:
+            self._last_offer = checked_offer(sink)
+            return encode_offer(self._last_offer)
+
+    def _play(
+        self, requests: Iterator[pb.PlayRequest], stop: threading.Event
+    ) -> Iterator[pb.PlayResponse]:
+        sink: Sink = self._part(self._plugin._is_sink)
+        audio = decode_open(next(requests, pb.PlayRequest()).open)
+        with self._device:
+            offer = self._last_offer or checked_offer(sink)
+            yield from Playback(sink.open(audio), audio, offer, stop).run(requests)
+
+    def _set_volume(self, request: pb.SetVolumeRequest) -> pb.SetVolumeResponse:
+        mixer: Mixer = self._part(isinstance(self._instance, Mixer))
+        mixer.set_volume(min(request.level, 100))
+        return pb.SetVolumeResponse()
+
+    def _watch(
+        self, _: pb.WatchVolumeRequest, stop: threading.Event
+    ) -> Iterator[pb.WatchVolumeResponse]:
+        mixer: Mixer = self._part(isinstance(self._instance, Mixer))
+        levels: queue.SimpleQueue[int | Exception | None] = queue.SimpleQueue()
+
+        def watch() -> None:
+            try:
+                mixer.watch_volume(levels.put, stop)
+            except Exception as error:
+                levels.put(error)
+            finally:
+                levels.put(None)
+
+        threading.Thread(target=watch, daemon=True).start()
+        while (level := levels.get()) is not None:
+            if isinstance(level, Exception):
+                raise level
+            yield pb.WatchVolumeResponse(level=min(max(level, 0), 100))
+
+    def _listen(
+        self, requests: Iterator[pb.ListenRequest], stop: threading.Event
+    ) -> Iterator[pb.ListenResponse]:
+        listener: Listener = self._part(isinstance(self._instance, Listener))
+        return Link(listener, stop).run(requests)

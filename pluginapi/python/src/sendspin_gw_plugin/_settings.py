@@ -1,0 +1,122 @@
+"""Settings: a dataclass on the plugin's side, declarations and JSON on the wire."""
+
+import dataclasses
+import json
+import typing
+from typing import Any, Literal, TypeVar
+
+from ._pb import plugin_pb2 as pb
+
+S = TypeVar("S")
+
+_TYPES: dict[object, pb.SettingType] = {
+    str: pb.SETTING_TYPE_TEXT,
+    int: pb.SETTING_TYPE_INTEGER,
+    float: pb.SETTING_TYPE_NUMBER,
+    bool: pb.SETTING_TYPE_BOOLEAN,
+    list[str]: pb.SETTING_TYPE_TEXT_LIST,
+}
+
+# The exact types that JSON may decode to, since a bool is also an int.
+_ACCEPTED: dict[int, tuple[str, tuple[type, ...]]] = {
+    pb.SETTING_TYPE_TEXT: ("text", (str,)),
+    pb.SETTING_TYPE_INTEGER: ("a whole number", (int,)),
+    pb.SETTING_TYPE_NUMBER: ("a number", (int, float)),
+    pb.SETTING_TYPE_BOOLEAN: ("true or false", (bool,)),
+    pb.SETTING_TYPE_TEXT_LIST: ("a list of texts", (list,)),
+}
+
+
+def setting(*, help: str, default: Any = dataclasses.MISSING, secret: bool = False) -> Any:
+    """Describe a field of a settings dataclass.
+
+    The field's name is the key in the config file. Its type is `str`, `int`,
+    `float`, `bool`, `list[str]`, or a `Literal` of the only texts it takes.
+    Without a default the key must be given. `help` is one line for "plugin
+    list", and a secret is masked in "config show" and left out of `repr`.
+    """
+    metadata = {"help": help, "secret": secret}
+    if isinstance(default, list):
+        return dataclasses.field(
+            default_factory=default.copy, metadata=metadata, repr=not secret, kw_only=True
+        )
+    return dataclasses.field(default=default, metadata=metadata, repr=not secret, kw_only=True)
+
+
+class SettingError(ValueError):
+    """A refusal that the gateway shows at the line of that key."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(f"{key}: {message}")
+        self.key = key
+        self.message = message
+
+
+def declare(settings: type) -> list[pb.Setting]:
+    """Describe the fields of a settings dataclass."""
+    if not dataclasses.is_dataclass(settings):
+        raise TypeError(f"settings must be a dataclass, and {settings!r} is not")
+    hints = typing.get_type_hints(settings)
+    return [_declare(f, hints[f.name]) for f in dataclasses.fields(settings) if f.init]
+
+
+def _declare(field: dataclasses.Field[Any], hint: object) -> pb.Setting:
+    choices = typing.get_args(hint) if typing.get_origin(hint) is Literal else ()
+    if choices and all(isinstance(choice, str) for choice in choices):
+        hint = str
+    if hint not in _TYPES:
+        raise TypeError(
+            f"setting {field.name} must be a str, int, float, bool, list[str] or Literal of texts"
+        )
+    default = field.default
+    if field.default_factory is not dataclasses.MISSING:
+        default = field.default_factory()
+    required = default is dataclasses.MISSING
+    declared = pb.Setting(
+        key=field.name,
+        type=_TYPES[hint],
+        help=field.metadata.get("help", ""),
+        default_json=json.dumps(default) if not required and default else "",
+        required=required,
+        secret=field.metadata.get("secret", False),
+        choices=choices,
+    )
+    if not required and (fault := _fault(declared, default)):
+        raise TypeError(f"the default of setting {field.name} {fault}")
+    return declared
+
+
+def _fault(declared: pb.Setting, value: object) -> str | None:
+    name, types = _ACCEPTED[declared.type]
+    items = value if isinstance(value, list) else []
+    if type(value) not in types or not all(isinstance(item, str) for item in items):
+        return f"must be {name}"
+    if declared.choices and value not in declared.choices:
+        return f"must be one of {', '.join(declared.choices)}"
+    return None
+
+
+def decode(settings: type[S], text: str) -> S:
+    """Lay a JSON object over the defaults, or raise a group of every `SettingError`."""
+    try:
+        given = json.loads(text or "{}")
+    except (ValueError, RecursionError):
+        given = None
+    if not isinstance(given, dict):
+        raise SettingError("", "the settings are not a JSON object")
+    declared = {one.key: one for one in declare(settings)}
+    faults = [
+        SettingError(key, "is required")
+        for key, one in declared.items()
+        if one.required and key not in given
+    ]
+    for key, value in given.items():
+        if key not in declared:
+            faults.append(SettingError(key, "is not a setting of this plugin"))
+        elif fault := _fault(declared[key], value):
+            faults.append(SettingError(key, fault))
+        elif declared[key].type == pb.SETTING_TYPE_NUMBER:
+            given[key] = float(value)
+    if faults:
+        raise ExceptionGroup("the settings are refused", faults)
+    return settings(**given)

@@ -1,0 +1,152 @@
+"""The state of a zone, as a listener sees it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True, kw_only=True)
+class Connection:
+    """A zone's link to its server."""
+
+    connected: bool = False
+    server: str = ""
+    """The server's name."""
+    protocol: str = ""
+    """Either "encrypted" or "legacy"."""
+    paired: bool = False
+    pairing_code: str = field(default="", repr=False)
+    """Like "123-456" while a server asks for it; a secret."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Group:
+    """The set of speakers that a zone plays with."""
+
+    id: str = ""
+    name: str = ""
+    playing: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Player:
+    """A zone's own audio."""
+
+    present: bool = False
+    """False for a zone that is only a display."""
+    streaming: bool = False
+    format: str = ""
+    """Of the open stream, like "flac:48000:16:2"."""
+    volume: int = 0
+    """From 0 to 100."""
+    muted: bool = False
+    delay: float = 0.0
+    """The zone plays this many seconds earlier."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Progress:
+    """The position in a track. It changes on play, pause, seek and a new track, not with time."""
+
+    position: float = 0.0
+    at: float | None = None
+    """When `position` held; None if there is no position."""
+    duration: float = 0.0
+    """Zero if unknown, as for radio."""
+    speed: float = 0.0
+    """1 is normal and 0 paused."""
+
+    def position_at(self, instant: float) -> float:
+        """Return the position at a `time.monotonic()` reading, within the track."""
+        if self.at is None:
+            return self.position
+        position = max(0.0, self.position + (instant - self.at) * self.speed)
+        return min(position, self.duration) if self.duration else position
+
+
+@dataclass(frozen=True, kw_only=True)
+class Metadata:
+    """The current track."""
+
+    title: str = ""
+    artist: str = ""
+    album_artist: str = ""
+    album: str = ""
+    artwork_url: str = ""
+    year: int = 0
+    track: int = 0
+    progress: Progress = Progress()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Palette:
+    """The colours of the current track, each as "#rrggbb" or empty."""
+
+    primary: str = ""
+    accent: str = ""
+    background_dark: str = ""
+    background_light: str = ""
+    on_dark: str = ""
+    """Readable on `background_dark`."""
+    on_light: str = ""
+    """Readable on `background_light`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Controller:
+    """The state of the zone's group, and what can be done to it."""
+
+    commands: tuple[str, ...] = ()
+    """The commands of "sendspin-gw ctl" that would be taken now."""
+    volume: int = 0
+    muted: bool = False
+    repeat: str = ""
+    """One of "off", "one" and "all"."""
+    shuffle: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Diagnostics:
+    """How well a zone plays, refreshed about once a minute."""
+
+    sync_error: float = 0.0
+    """Of its worst output, in seconds; positive is late."""
+    buffered: float = 0.0
+    """Seconds of audio received and not yet played."""
+
+
+@dataclass(frozen=True)
+class ImageSpec:
+    """An image. Servers scale to fit, and pad with black."""
+
+    source: str
+    """Either "album" or "artist"."""
+    format: str
+    """Either "jpeg" or "png"."""
+    width: int
+    """In pixels, up to 2048."""
+    height: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Zone:
+    """The state of one speaker.
+
+    What a server does not send, or the zone has no role for, is left at its
+    default. Text comes from the network: treat it as plain text, and escape it
+    wherever it could be taken for more.
+    """
+
+    id: str = ""
+    """From the config file: letters, digits, "-" and "_"."""
+    name: str = ""
+    connection: Connection = field(default_factory=Connection)
+    group: Group = Group()
+    player: Player = Player()
+    metadata: Metadata = Metadata()
+    palette: Palette = Palette()
+    controller: Controller = Controller()
+    artwork: Mapping[ImageSpec, bytes] = field(default_factory=dict, repr=False)
+    """The current image for each spec that has one."""
+    problem: str = ""
+    """What keeps the zone from playing, for a person."""
+    diagnostics: Diagnostics = Diagnostics()

@@ -1,0 +1,143 @@
+"""The device loop and the timeline, in simulated time."""
+
+import itertools
+import random
+
+import pytest
+
+import sendspin_gw_plugin as gw
+from sendspin_gw_plugin._feeder import Feeder
+from sendspin_gw_plugin._timeline import Timeline
+
+MONO = gw.Format(8000, 1, gw.SampleFormat.S16)
+OFFER = gw.Offer(rates=[8000], channels=[1], samples=[MONO.sample], buffer=0.1, latency=0.25)
+START = 1000.0
+
+
+class Bench:
+    def __init__(self):
+        self.now, self.reports, self.line = START, [], Timeline(MONO)
+
+    def run(self, device, seconds):
+        def stopped(pause):
+            self.now += pause
+            return self.now >= START + seconds
+
+        def report():
+            self.reports.append((self.now, self.line.report()))
+
+        Feeder(device, self.line, OFFER, lambda: self.now, stopped, report).run()
+
+    def marks(self):
+        return [(m.frame, m.time_ns / 1e9) for _, report in self.reports for m in report.marks]
+
+    def epochs(self):
+        return {report.epoch for _, report in self.reports}
+
+
+class Blocking:
+    """Plays 100 ppm fast from the start, and blocks while it holds a buffer."""
+
+    rate = 8000.8
+
+    def __init__(self, bench):
+        self.bench, self.pcm = bench, b""
+
+    def heard(self, frame):
+        return START + frame / self.rate + OFFER.latency
+
+    def write(self, pcm):
+        self.pcm += pcm
+        self.bench.now = max(self.bench.now, START + len(self.pcm) / 2 / self.rate - OFFER.buffer)
+
+
+class Card(Blocking):
+    """Takes 100 bytes a call, and knows where it is."""
+
+    def write(self, pcm):
+        self.pcm += pcm[:100]
+        return len(pcm[:100])
+
+    def position(self):
+        played = int((self.bench.now - START) * self.rate)
+        return gw.Position(len(self.pcm) // 2 - played, self.heard(played))
+
+
+@pytest.mark.parametrize("kind", [Card, Blocking])
+def test_progress_is_true_prompt_and_regular(kind):
+    bench = Bench()
+    bench.line.write(1, 5000, b"\1\2" * 300)
+    device = kind(bench)
+    bench.run(device, 20)
+    assert device.pcm.rstrip(b"\0") == bytes(10000) + b"\1\2" * 300
+    assert len(bench.marks()) > 200
+    assert all(abs(at - device.heard(frame)) < 1e-6 for frame, at in bench.marks())
+    times = [at for at, report in bench.reports if report.marks]
+    assert times[0] - START < 0.05
+    assert max(b - a for a, b in itertools.pairwise(times)) <= 0.5
+    assert bench.epochs() == {1}
+
+
+def test_a_stall_longer_than_the_buffer_of_a_blocking_device_starts_an_epoch():
+    class Stalling(Bench):
+        def run(self, device, seconds):
+            report = self.line.report
+
+            def stall_once():
+                self.now += 0.15 if len(self.reports) == 8 else 0
+                return report()
+
+            self.line.report = stall_once
+            super().run(device, seconds)
+
+    bench = Stalling()
+    bench.run(Blocking(bench), 5)
+    assert bench.epochs() == {1, 2}
+
+
+def test_a_device_that_only_ever_underruns_is_retried_at_leisure():
+    class Dry(Card):
+        def position(self):
+            raise gw.UnderrunError
+
+    bench = Bench()
+    bench.run(Dry(bench), 0.1)
+    assert 20 <= bench.line.report().epoch <= 30
+
+
+@pytest.mark.parametrize(
+    ("methods", "said"),
+    [
+        ({"write": lambda *_: None}, "faster than it can play"),
+        ({"write": lambda *_: 0}, "took nothing"),
+        ({"write": lambda *_: None, "position": lambda _: gw.Position(800, None)}, "has stopped"),
+        ({"write": lambda *_: None, "position": lambda _: gw.Position(801, None)}, "801 frames"),
+    ],
+)
+def test_a_faulty_device_is_named(methods, said):
+    with pytest.raises(RuntimeError, match=said):
+        Bench().run(type("Faulty", (), methods)(), 10)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_timeline_plays_the_last_write_that_was_in_time(seed):
+    chance, line = random.Random(seed), Timeline(MONO)
+    model, epoch, position = {}, 1, 0
+    for _ in range(200):
+        action, count = chance.random(), chance.randrange(1500)
+        if action < 0.6:
+            target = epoch - (chance.random() < 0.1)
+            first = position + chance.choice([-2000, 0, 15000]) + chance.randrange(2000)
+            sample = chance.randbytes(2)
+            line.write(target, first, sample * count)
+            if target == epoch:
+                frames = range(max(first, position), min(first + count, position + 16000))
+                model.update(dict.fromkeys(frames, sample))
+        elif action < 0.99:
+            frames = range(position, position + count)
+            assert line.take(count) == b"".join(model.pop(frame, b"\0\0") for frame in frames)
+            position += count
+        else:
+            line.restart()
+            model, epoch, position = {}, epoch + 1, 0
+        assert (line.report().epoch, line.report().next_frame) == (epoch, position)

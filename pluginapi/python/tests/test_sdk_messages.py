@@ -1,0 +1,127 @@
+"""Settings and zones, between the wire and the SDK's types."""
+
+import json
+import random
+from dataclasses import asdict, dataclass, make_dataclass
+from typing import Literal
+
+import pytest
+
+import sendspin_gw_plugin as gw
+from sendspin_gw_plugin._pb import plugin_pb2 as pb
+from sendspin_gw_plugin._settings import declare, decode
+from sendspin_gw_plugin._updates import apply
+
+
+@dataclass
+class Settings:
+    port: int = gw.setting(default=80, help="a port")
+    token: str = gw.setting(help="a token", secret=True)
+    names: list[str] = gw.setting(default=["a"], help="some names")
+    mode: Literal["x", "y"] = "x"
+    gain: float = 0.0
+    loud: bool = False
+
+
+def test_a_dataclass_declares_the_settings():
+    port, token, names, mode, gain, loud = declare(Settings)
+    assert port == pb.Setting(
+        key="port", type=pb.SETTING_TYPE_INTEGER, help="a port", default_json="80"
+    )
+    assert token.required
+    assert token.secret
+    assert (names.type, names.default_json) == (pb.SETTING_TYPE_TEXT_LIST, '["a"]')
+    assert (mode.type, mode.choices) == (pb.SETTING_TYPE_TEXT, ["x", "y"])
+    assert (gain.type, loud.type) == (pb.SETTING_TYPE_NUMBER, pb.SETTING_TYPE_BOOLEAN)
+
+
+def test_given_settings_lie_over_the_defaults_and_secrets_stay_out_of_repr():
+    settings = decode(Settings, '{"token": "hush", "gain": 2}')
+    assert settings == Settings(token="hush", gain=2.0)
+    assert isinstance(settings.gain, float)
+    assert "hush" not in repr(settings)
+
+
+def test_every_mistake_is_named():
+    with pytest.raises(ExceptionGroup) as caught:
+        decode(Settings, '{"port": true, "names": [1], "mode": "z", "prot": 1}')
+    assert [str(error) for error in caught.value.exceptions] == [
+        "token: is required",
+        "port: must be a whole number",
+        "names: must be a list of texts",
+        "mode: must be one of x, y",
+        "prot: is not a setting of this plugin",
+    ]
+
+
+def test_any_text_is_either_decoded_or_refused():
+    chance, good = random.Random(1), json.dumps(asdict(Settings(token="t")))
+    outcomes = set()
+    for _ in range(500):
+        at = chance.randrange(len(good))
+        try:
+            decode(Settings, good[:at] + chance.choice('1"[{.,x') + good[at + 1 :])
+            outcomes.add("decoded")
+        except* gw.SettingError:
+            outcomes.add("refused")
+    assert outcomes == {"decoded", "refused"}
+
+
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        (dict, "must be a dataclass"),
+        (make_dataclass("S", [("when", bytes)]), "setting when must be a str"),
+        (make_dataclass("S", [("port", int, "80")]), "default of setting port must be a whole"),
+    ],
+)
+def test_a_faulty_declaration_fails_at_once(settings, said):
+    with pytest.raises(TypeError, match=said):
+        gw.new_sink(gw.Info("x", "1", "x"), settings, print)
+
+
+def test_updates_tell_what_came_changed_and_went():
+    spec = {"source": "album", "format": "png", "width": 8, "height": 8}
+    cover = pb.Image(zone="b", spec=spec, data=b"png")
+    first = apply(gw.Update(), pb.Update(zones=[{"id": "b"}, {"id": "a"}], images=[cover]))
+    assert [(event.old.id, event.new.id) for event in first.events] == [("", "a"), ("", "b")]
+
+    second = apply(first, pb.Update(zones=[{"id": "b", "name": "B"}]))
+    assert [(event.old.name, event.new.name) for event in second.events] == [("", "B")]
+    assert second.zones[1].artwork == {gw.ImageSpec(**spec): b"png"}
+
+    third = apply(second, pb.Update(images=[{"zone": "b", "spec": spec}], removed_zones=["a", "c"]))
+    assert [(event.old.id, event.new.id) for event in third.events] == [("a", ""), ("b", "b")]
+    assert [zone.artwork for zone in third.zones] == [{}]
+    assert second.zones[1].artwork, "an earlier update was changed"
+
+
+def test_every_field_of_the_protocols_zone_reaches_the_listener():
+    def fill(message):
+        for field in message.DESCRIPTOR.fields:
+            value = getattr(message, field.name)
+            if field.message_type:
+                fill(value)
+            elif field.is_repeated:
+                value.append(field.name)
+            else:
+                setattr(message, field.name, {str: field.name, bool: True}.get(type(value), 2000))
+
+    def compare(message, decoded):
+        for field, value in message.ListFields():
+            name, _, unit = field.name.rpartition("_")
+            if scale := {"ms": 1e3, "us": 1e6, "ns": 1e9}.get(unit):
+                assert getattr(decoded, name) == value / scale
+            elif field.message_type:
+                compare(value, getattr(decoded, field.name))
+            else:
+                assert getattr(decoded, field.name) == (tuple(value) if field.is_repeated else value)
+
+    zone = pb.Zone()
+    fill(zone)
+    compare(zone, apply(gw.Update(), pb.Update(zones=[zone])).zones[0])
+
+
+def test_the_position_moves_with_time_within_the_track():
+    progress = gw.Progress(position=10, at=100, duration=30, speed=1)
+    assert [progress.position_at(t) for t in (50, 105, 200)] == [0, 15, 30]

@@ -1,4 +1,12 @@
 // Package config reads, checks and prints the file that people write.
+//
+// A file goes through three stages: its bytes become text (text.go), the text a
+// tree with anchors and merges resolved (syntax.go, tree.go), and the tree a
+// [Config] (gateway.go, zone.go, plugin.go). From the tree on, a mistake is
+// noted and reading goes on, so that all are reported at once. A plugin's
+// settings are checked later, once the plugin has declared them (settings.go).
+//
+// A Config never changes, so any goroutine may read it.
 package config
 
 import (
@@ -23,7 +31,31 @@ type Config struct {
 	Zones       map[string]Zone
 	Sinks       map[string]Sink
 	Listeners   map[string]Listener
+
+	// DefaultStateDir is whether StateDir came from this process's environment,
+	// so that another user's process may arrive at a different one.
+	DefaultStateDir bool
+
+	tree *node // gives mistakes their lines
 }
+
+// Limits of a file.
+const (
+	maxFileBytes = 1 << 20
+	maxTreeBytes = 4 << 20 // of text, with aliases written out
+	maxNodes     = 100_000 // likewise
+	maxDepth     = 32
+	maxMistakes  = 50 // that are printed
+
+	maxZones     = 64
+	maxSinks     = 64
+	maxListeners = 32
+	maxOutputs   = 16 // of a zone
+	maxFormats   = 32
+	maxItems     = 256 // of any other list
+	maxIDBytes   = 64
+	maxNameBytes = 128
+)
 
 // Zone is one Sendspin client.
 type Zone struct {
@@ -52,7 +84,7 @@ type Output struct {
 // Plugin names a plugin and its settings.
 type Plugin struct {
 	Name     string         // built-in, in PluginDirs, or a path
-	Settings map[string]any // as written, before the plugin's types are known
+	Settings map[string]any // each a string as it was spelt, or a []any of such
 }
 
 // Sink is a plugin that plays audio.

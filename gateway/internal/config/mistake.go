@@ -1,0 +1,114 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// ErrInvalid matches every error that a change to the config would cure.
+var ErrInvalid = errors.New("invalid configuration")
+
+// mask stands in for a secret.
+const mask = "********"
+
+type mistake struct {
+	file    string
+	line    int // 0 if there is none
+	path    string
+	message string
+}
+
+func (m *mistake) Is(target error) bool { return target == ErrInvalid }
+
+func (m *mistake) Error() string {
+	where := m.file
+	switch {
+	case m.line > 0 && m.file != "":
+		where += ":" + strconv.Itoa(m.line)
+	case m.line > 0:
+		where = "line " + strconv.Itoa(m.line)
+	}
+	parts := slices.DeleteFunc([]string{where, m.path, maskURLs(m.message)}, func(s string) bool { return s == "" })
+	return strings.Join(parts, ": ")
+}
+
+// Mistake returns an error at the line of a key path, such as "sinks", "dac",
+// "settings", "device". If the file lacks that key, the line is that of the
+// nearest key above it.
+func (c *Config) Mistake(message string, path ...string) error {
+	at, line, shown := c.tree, 0, ""
+	for _, key := range path {
+		shown = joinPath(shown, key)
+		if at = at.child(key); at != nil {
+			line = at.line
+		}
+	}
+	if line == 0 {
+		return &mistake{path: shown, message: message}
+	}
+	return &mistake{c.Path, line, shown, message}
+}
+
+// Join is [errors.Join] with the mistakes in the order of their lines, each
+// once, and no more of them than a person would read.
+func Join(errs ...error) error {
+	all := flatten(errs)
+	slices.SortStableFunc(all, func(a, b error) int { return cmp.Compare(lineOf(a), lineOf(b)) })
+	seen := map[string]bool{}
+	all = slices.DeleteFunc(all, func(err error) bool {
+		repeated := seen[err.Error()]
+		seen[err.Error()] = true
+		return repeated
+	})
+	if len(all) > maxMistakes {
+		all = append(all[:maxMistakes], &mistake{line: -1, message: "and more mistakes after these"})
+	}
+	return errors.Join(all...)
+}
+
+func flatten(errs []error) []error {
+	var all []error
+	for _, err := range errs {
+		if joined, ok := err.(interface{ Unwrap() []error }); ok {
+			all = append(all, flatten(joined.Unwrap())...)
+		} else if err != nil && lineOf(err) >= 0 { // not an earlier Join's "and more"
+			all = append(all, err)
+		}
+	}
+	return all
+}
+
+func lineOf(err error) int {
+	if m, ok := errors.AsType[*mistake](err); ok {
+		return m.line
+	}
+	return 0
+}
+
+func joinPath(path, key string) string {
+	if !isID(key) {
+		key = quote(key)
+	}
+	if path == "" {
+		return key
+	}
+	return path + "." + key
+}
+
+// quote makes text from the file short, and safe to print.
+func quote(text string) string { return fmt.Sprintf("%.80q", maskURLs(text)) }
+
+// maskURLs hides the passwords and tokens of any URL in the text.
+func maskURLs(text string) string {
+	if !strings.Contains(text, "@") && !strings.Contains(text, "?") {
+		return text
+	}
+	// Compiled here because the need is rare, and every plugin process would pay at start.
+	text = regexp.MustCompile(`(://[^:/\s]*:)\S+@`).ReplaceAllString(text, "${1}"+mask+"@")
+	return regexp.MustCompile(`(?i)([?&][\w-]*(?:password|token|secret|key)=)[^&\s"]+`).ReplaceAllString(text, "${1}"+mask)
+}

@@ -1,0 +1,241 @@
+package config
+
+import (
+	"fmt"
+	"maps"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode"
+)
+
+// reader turns nodes into values. Where it cannot, it notes the mistake and
+// returns a zero value.
+type reader struct {
+	file     string
+	mistakes []error
+}
+
+func (r *reader) fail(n *node, format string, args ...any) {
+	// Well past what is printed, so that the first lines are among them.
+	if len(r.mistakes) >= 20*maxMistakes {
+		return
+	}
+	m := &mistake{line: n.line, path: n.path, message: fmt.Sprintf(format, args...)}
+	if n.line > 0 { // or it is the fallback's, and not in the file
+		m.file = r.file
+	}
+	r.mistakes = append(r.mistakes, m)
+}
+
+// keys maps each key of a mapping to what reads its value.
+type keys map[string]func(*node)
+
+// mapping reads each key that has a value, and refuses those it does not know.
+// Keys that start with "x-" are left alone, as places to put anchors.
+func (r *reader) mapping(n *node, known keys) {
+	for _, child := range r.entries(n) {
+		read, isKnown := known[child.key]
+		switch {
+		case isKnown && child.given():
+			read(child)
+		case !isKnown && !strings.HasPrefix(child.key, "x-"):
+			r.fail(&node{path: n.path, line: child.line}, "%s", Unknown("key", child.key, slices.Sorted(maps.Keys(known))))
+		}
+	}
+}
+
+// require notes a missing key, unless a slip for it has been noted already.
+func (r *reader) require(n *node, key, example string) {
+	isSlip := func(c *node) bool { return c.key != key && nearest(c.key, []string{key}) != "" }
+	if n.kind == nullKind || n.kind == mapKind && !n.child(key).given() && !slices.ContainsFunc(n.children, isSlip) {
+		r.fail(n, `%s is missing: add a line such as "%s: %s"`, key, key, example)
+	}
+}
+
+func (r *reader) entries(n *node) []*node {
+	switch n.kind {
+	case listKind:
+		r.fail(n, `expected "key: value" lines, not a list: remove the "-" or the brackets`)
+	case scalarKind:
+		r.fail(n, `expected "key: value" lines, with a space after each colon`)
+	default:
+		return n.children
+	}
+	return nil
+}
+
+// byID returns the entries of zones, sinks or listeners.
+func (r *reader) byID(n *node, limit int) []*node {
+	entries := r.entries(n)
+	if len(entries) > limit {
+		r.fail(n, "%d entries: the limit is %d", len(entries), limit)
+		entries = entries[:limit]
+	}
+	for _, entry := range entries {
+		if !isID(entry.key) {
+			r.fail(entry, `an ID has up to %d letters, digits, "-" and "_", and starts with a letter or digit: try %q`,
+				maxIDBytes, toID(entry.key))
+		}
+	}
+	return entries
+}
+
+// list returns the items of a list, and takes any other value for a list of one.
+func (r *reader) list(n *node, limit int) []*node {
+	if n.kind != listKind {
+		return []*node{n}
+	}
+	if len(n.children) > limit {
+		r.fail(n, "%d items: the limit is %d", len(n.children), limit)
+		return n.children[:limit]
+	}
+	return n.children
+}
+
+func (r *reader) text(n *node) (string, bool) {
+	switch n.kind {
+	case scalarKind:
+		return strings.TrimSpace(n.text), true
+	case nullKind:
+		r.fail(n, "the value is missing")
+	default:
+		r.fail(n, "expected a single value: if it is text with brackets or \": \", put it in quotes")
+	}
+	return "", false
+}
+
+func (r *reader) name(n *node) string {
+	name, ok := r.text(n)
+	if ok && (name == "" || len(name) > maxNameBytes || strings.ContainsFunc(name, unicode.IsControl)) {
+		r.fail(n, "a name is one line of 1 to %d bytes", maxNameBytes)
+	}
+	return name
+}
+
+func (r *reader) choice(n *node, kind string, valid ...string) string {
+	word, ok := r.text(n)
+	if !ok {
+		return ""
+	}
+	choice, ok := choose(word, valid)
+	if !ok {
+		r.fail(n, "%s", Unknown(kind, word, valid))
+	}
+	return choice
+}
+
+func (r *reader) boolean(n *node) bool {
+	word, ok := r.text(n)
+	value, isBoolean := parseBoolean(word)
+	if ok && !isBoolean {
+		r.fail(n, "%s is neither true nor false", quote(word))
+	}
+	return value
+}
+
+func (r *reader) number(n *node, least, most float64) float64 {
+	word, ok := r.text(n)
+	value, isNumber := parseNumber(word)
+	switch {
+	case !ok:
+	case !isNumber:
+		r.fail(n, "%s is not a number: %s", quote(word), numberAdvice)
+	case value < least || value > most:
+		r.fail(n, "%g is out of range: use %g to %g", value, least, most)
+	default:
+		return value
+	}
+	return 0
+}
+
+func (r *reader) integer(n *node, least, most int) int {
+	value := r.number(n, float64(least), float64(most))
+	if value != math.Trunc(value) {
+		r.fail(n, "%g is not a whole number", value)
+	}
+	return int(value)
+}
+
+// path makes a path absolute: "~" is the home folder, and a relative path
+// starts at the folder of the config file.
+func (r *reader) path(n *node) string {
+	path, ok := r.text(n)
+	switch {
+	case !ok:
+		return ""
+	case path == "" || strings.ContainsFunc(path, unicode.IsControl):
+		r.fail(n, "expected a path")
+	case path[0] == '$' || path[0] == '~' && path != "~" && path[1] != '/':
+		r.fail(n, `only "~/" is expanded: write the whole path`)
+	case path[0] == '~':
+		home, err := homeDir()
+		if err != nil {
+			r.fail(n, `"~" means nothing to a user without a home folder: write the whole path`)
+		}
+		path = filepath.Join(home, path[1:])
+	case !filepath.IsAbs(path) && r.file != "":
+		path = filepath.Join(filepath.Dir(r.file), path)
+	}
+	return absolute(path)
+}
+
+func absolute(path string) string {
+	if whole, err := filepath.Abs(path); err == nil {
+		return whole
+	}
+	return path
+}
+
+func hostName() string {
+	name, _ := os.Hostname() // empty on failure
+	if name, _, _ = strings.Cut(name, "."); name == "" {
+		return "sendspin-gw"
+	}
+	return name
+}
+
+const numberAdvice = "write it like 40 or -2.5, without a unit"
+
+func parseNumber(word string) (float64, bool) {
+	value, err := strconv.ParseFloat(strings.Replace(strings.TrimSpace(word), "\u2212", "-", 1), 64)
+	return value, err == nil && !math.IsNaN(value) && !math.IsInf(value, 0)
+}
+
+func parseBoolean(word string) (value, ok bool) {
+	switch strings.ToLower(strings.TrimSpace(word)) {
+	case "true", "yes", "on", "1":
+		return true, true
+	case "false", "no", "off", "0":
+		return false, true
+	}
+	return false, false
+}
+
+// choose finds a word among the valid ones, in any case if it must.
+func choose(word string, valid []string) (string, bool) {
+	if slices.Contains(valid, word) {
+		return word, true
+	}
+	if i := slices.IndexFunc(valid, func(v string) bool { return strings.EqualFold(v, word) }); i >= 0 {
+		return valid[i], true
+	}
+	return "", false
+}
+
+func isID(text string) bool { return text != "" && len(text) <= maxIDBytes && text == toID(text) }
+
+// toID returns the ID that is nearest to a text.
+func toID(text string) string {
+	words := strings.FieldsFunc(text, func(r rune) bool {
+		return r > unicode.MaxASCII || !unicode.IsLetter(r) && !unicode.IsDigit(r) && r != '-' && r != '_'
+	})
+	id := strings.TrimLeft(strings.Join(words, "_"), "-_")
+	if id == "" {
+		return "room"
+	}
+	return id[:min(len(id), maxIDBytes)]
+}

@@ -1,0 +1,203 @@
+package config
+
+import (
+	"math"
+	"net"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/codec"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/dsp"
+	"github.com/sendspin-gw/sendspin-gw/pluginapi"
+)
+
+const (
+	maxTrimMS = 5000
+	minGainDB = -96
+	maxGainDB = 24
+
+	// Where Music Assistant serves Sendspin.
+	serverPort = "8927"
+	serverPath = "/sendspin"
+)
+
+func (r *reader) zone(entry *node, sinkIDs []string) Zone {
+	z := Zone{Name: entry.key, Protocol: "auto", UnpairedAccess: true, MaxVolume: 100}
+	before := len(r.mistakes)
+	r.mapping(entry, keys{
+		"name":            func(n *node) { z.Name = r.name(n) },
+		"server":          func(n *node) { z.Server = r.server(n) },
+		"protocol":        func(n *node) { z.Protocol = r.choice(n, "protocol", "auto", "encrypted", "legacy") },
+		"unpaired_access": func(n *node) { z.UnpairedAccess = r.boolean(n) },
+		"max_volume":      func(n *node) { z.MaxVolume = r.integer(n, 0, 100) },
+		"roles": func(n *node) {
+			z.Roles = readSet(r, n, maxItems, func(item *node) string {
+				return r.choice(item, "role", "player", "controller", "metadata", "artwork", "color", "visualizer")
+			})
+		},
+		"formats": func(n *node) { z.Formats = readSet(r, n, maxFormats, r.format) },
+		"outputs": func(n *node) {
+			for _, item := range r.list(n, maxOutputs) {
+				z.Outputs = append(z.Outputs, r.output(item, sinkIDs))
+			}
+		},
+	})
+
+	if z.Protocol == "legacy" && isOff(entry.child("unpaired_access")) {
+		r.fail(entry.child("protocol"), `the legacy protocol cannot pair, so with "unpaired_access: false" no server could connect: use "encrypted"`)
+	}
+	isPlayer := slices.Contains(z.Roles, "player")
+	switch {
+	case z.Roles == nil || slices.Contains(z.Roles, ""):
+	case !isPlayer && len(z.Outputs) > 0:
+		r.fail(entry.child("roles"), `the zone has outputs, which need the player role: add "player", or remove the outputs`)
+	case isPlayer && len(z.Outputs) == 0 && len(r.mistakes) == before:
+		r.fail(entry.child("roles"), `the zone has the player role and nothing to play on: add outputs, or remove "player"`)
+	}
+	return z
+}
+
+// readSet reads a list that may not be empty, and drops what it repeats.
+func readSet[T comparable](r *reader, n *node, limit int, read func(*node) T) []T {
+	var set []T
+	for _, item := range r.list(n, limit) {
+		if value := read(item); !slices.Contains(set, value) {
+			set = append(set, value)
+		}
+	}
+	if set == nil {
+		r.fail(n, "the list is empty: leave the key out for the default")
+	}
+	return set
+}
+
+func (r *reader) server(n *node) string {
+	text, ok := r.text(n)
+	if !ok || text == "" {
+		return ""
+	}
+	if strings.EqualFold(text, ServerAuto) {
+		return ServerAuto
+	}
+	address, err := url.Parse(text)
+	if err != nil || address.Scheme != "ws" && address.Scheme != "wss" || address.Hostname() == "" {
+		r.fail(n, `expected "auto" or a ws:// URL: did you mean %q?`, guessServer(text))
+		return text
+	}
+	if port, err := strconv.ParseUint(address.Port(), 10, 16); address.Port() != "" && (err != nil || port == 0) {
+		r.fail(n, "the URL's port is out of range: use 1 to 65535; Music Assistant's is %s", serverPort)
+	}
+	if address.Path == "" {
+		address.Path = serverPath
+	}
+	return address.String()
+}
+
+// guessServer makes a valid server of a host name, a web address or a slip.
+func guessServer(text string) string {
+	if nearest(text, []string{ServerAuto}) != "" && !strings.ContainsAny(text, ".:") {
+		return ServerAuto
+	}
+	_, rest, hasScheme := strings.Cut(text, "://")
+	if !hasScheme {
+		rest = text
+	}
+	host, port := "music.local", serverPort
+	if address, err := url.Parse("ws://" + rest[strings.LastIndex(rest, "@")+1:]); err == nil && address.Hostname() != "" {
+		host = address.Hostname()
+		// The port of a web address is that of Music Assistant's page.
+		if !hasScheme && address.Port() != "" {
+			port = address.Port()
+		}
+	}
+	return "ws://" + net.JoinHostPort(host, port) + serverPath
+}
+
+func (r *reader) format(n *node) codec.Format {
+	text, ok := r.text(n)
+	if !ok {
+		return codec.Format{}
+	}
+	format, err := codec.ParseFormat(text)
+	if err != nil {
+		r.fail(n, "%.200s", err)
+	}
+	return format
+}
+
+func (r *reader) output(item *node, sinkIDs []string) Output {
+	var o Output
+	readSink := func(n *node) { o.Sink = r.reference(n, "sink", sinkIDs) }
+	if item.kind == scalarKind {
+		readSink(item)
+		return o
+	}
+	r.require(item, "sink", "dac")
+	r.mapping(item, keys{
+		"sink":     readSink,
+		"channels": func(n *node) { o.Channels = r.channels(n) },
+		"gain_db":  func(n *node) { o.GainDB = r.number(n, minGainDB, maxGainDB) },
+		"trim_ms":  func(n *node) { o.Trim = scale(r.number(n, -maxTrimMS, maxTrimMS), time.Millisecond) },
+		"eq": func(n *node) {
+			for _, band := range r.list(n, dsp.MaxBands) {
+				o.EQ = append(o.EQ, r.band(band))
+			}
+		},
+	})
+	return o
+}
+
+// reference reads the ID of a sink or zone.
+func (r *reader) reference(n *node, kind string, ids []string) string {
+	id, ok := r.text(n)
+	switch {
+	case !ok || slices.Contains(ids, id):
+	case len(ids) == 0:
+		r.fail(n, `unknown %s %s: define it under "%ss"`, kind, quote(id), kind)
+	default:
+		r.fail(n, "%s", Unknown(kind, id, ids))
+	}
+	return id
+}
+
+func (r *reader) channels(n *node) []int {
+	items := r.list(n, maxItems)
+	if len(items) != 1 && len(items) != 2 {
+		r.fail(n, "%d channels: give two for left and right, as in [0, 1], or one for mono", len(items))
+		return nil
+	}
+	before := len(r.mistakes)
+	var channels []int
+	for _, item := range items {
+		channels = append(channels, r.integer(item, 0, pluginapi.MaxChannels-1))
+	}
+	if len(channels) == 2 && channels[0] == channels[1] && len(r.mistakes) == before {
+		r.fail(n, "left and right are the same channel: for mono, write [%d]", channels[0])
+	}
+	return channels
+}
+
+func (r *reader) band(item *node) dsp.Band {
+	var band dsp.Band
+	before := len(r.mistakes)
+	anyNumber := func(n *node) float64 { return r.number(n, -math.MaxFloat64, math.MaxFloat64) }
+	r.require(item, "type", "peak")
+	r.require(item, "hz", "120")
+	r.mapping(item, keys{
+		"type": func(n *node) { band.Type = r.choice(n, "filter type", dsp.BandTypes()...) },
+		"hz":   func(n *node) { band.Hz = anyNumber(n) },
+		"db":   func(n *node) { band.DB = anyNumber(n) },
+		"q":    func(n *node) { band.Q = anyNumber(n) },
+	})
+	if err := band.Validate(); err != nil && len(r.mistakes) == before {
+		r.fail(item, "%v", err)
+	}
+	return band
+}
+
+func scale(count float64, unit time.Duration) time.Duration {
+	return time.Duration(math.Round(count * float64(unit)))
+}

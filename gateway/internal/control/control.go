@@ -1,5 +1,8 @@
 // Package control puts one command set behind the control socket, the command
 // pipe and HTTP.
+//
+// Each connection to the socket has a goroutine, and the pipe has one. They
+// share nothing but the [Gateway].
 package control
 
 import (

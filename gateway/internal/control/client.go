@@ -1,0 +1,124 @@
+package control
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"net"
+	"os"
+	"time"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/status"
+)
+
+// ErrNotRunning matches the error of a [Client] that finds no gateway.
+var ErrNotRunning = errors.New("no gateway is running")
+
+const (
+	maxResponseBytes = 8 << 20
+	statusTimeout    = 5 * time.Second
+)
+
+// Client talks to the gateway of a state folder, on a new connection for each
+// call. Its methods are those of [Gateway]. If the gateway is another user's,
+// their errors match [fs.ErrPermission].
+type Client struct {
+	StateDir string
+}
+
+// Status asks for the gateway's report.
+func (c Client) Status(ctx context.Context) (report status.Gateway, err error) {
+	err = c.call(ctx, request{Op: opStatus}, &report)
+	return report, err
+}
+
+// Command runs one of "sendspin-gw ctl".
+func (c Client) Command(ctx context.Context, zone, name, value string) error {
+	return c.call(ctx, request{Op: opCommand, Zone: zone, Name: name, Value: value}, nil)
+}
+
+// Reload has the gateway apply its config file.
+func (c Client) Reload(ctx context.Context) error {
+	return c.call(ctx, request{Op: opReload}, nil)
+}
+
+// PairingToken asks for a zone's token.
+func (c Client) PairingToken(ctx context.Context, zone string) (token string, err error) {
+	err = c.call(ctx, request{Op: opToken, Zone: zone}, &token)
+	return token, err
+}
+
+// Pairings asks for the servers that a zone is paired with.
+func (c Client) Pairings(ctx context.Context, zone string) (pairings []status.Pairing, err error) {
+	err = c.call(ctx, request{Op: opPairings, Zone: zone}, &pairings)
+	return pairings, err
+}
+
+// Forget drops a zone's pairing with a server, or with all if server is empty.
+func (c Client) Forget(ctx context.Context, zone, server string) error {
+	return c.call(ctx, request{Op: opForget, Zone: zone, Value: server}, nil)
+}
+
+// Unlock lifts a zone's hold on pairing.
+func (c Client) Unlock(ctx context.Context, zone string) error {
+	return c.call(ctx, request{Op: opUnlock, Zone: zone}, nil)
+}
+
+func (c Client) call(ctx context.Context, r request, result any) error {
+	timeout := requestTimeout + idleTimeout
+	if r.Op == opStatus {
+		timeout = statusTimeout
+	}
+	ctx, cancel := context.WithTimeoutCause(ctx, timeout,
+		fmt.Errorf("the gateway did not answer within %v: it is stopped or stuck; restart it", timeout))
+	defer cancel()
+	conn, err := dial(ctx, c.StateDir)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = conn.Close() }()
+	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
+
+	_ = send(conn, r) // a gateway that hangs up may have said why first
+	var reply response
+	err = json.NewDecoder(io.LimitReader(conn, maxResponseBytes)).Decode(&reply)
+	switch {
+	case err != nil && ctx.Err() != nil:
+		return context.Cause(ctx)
+	case err != nil:
+		return fmt.Errorf("the gateway gave no answer, and may be shutting down: %w", err)
+	case reply.Error != nil:
+		return reply.Error
+	case result != nil:
+		return json.Unmarshal(reply.Result, result)
+	}
+	return nil
+}
+
+func dial(ctx context.Context, stateDir string) (conn net.Conn, err error) {
+	var dialer net.Dialer
+	fileErr := atSocketFile(stateDir, func(address string) error {
+		conn, err = dialer.DialContext(ctx, "unix", address)
+		return err
+	})
+	if fileErr == nil {
+		return conn, nil
+	}
+	if conn, err = dialer.DialContext(ctx, "unix", abstractAddress(stateDir)); err == nil {
+		if user, err := peerUser(conn.(*net.UnixConn)); err == nil && mayControl(os.Geteuid(), user) {
+			return conn, nil
+		}
+		_ = conn.Close()
+		fileErr = fs.ErrPermission
+	}
+	switch {
+	case ctx.Err() != nil:
+		return nil, context.Cause(ctx)
+	case errors.Is(fileErr, fs.ErrPermission):
+		return nil, fmt.Errorf("%w: the state folder %s is another user's: run the command with sudo", fs.ErrPermission, stateDir)
+	}
+	return nil, fmt.Errorf("%w with the state folder %s", ErrNotRunning, stateDir)
+}

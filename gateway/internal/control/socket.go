@@ -1,0 +1,132 @@
+package control
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"net"
+	"os"
+	"path/filepath"
+	"sync"
+	"syscall"
+	"time"
+)
+
+// Limits of the socket.
+const (
+	maxConnections = 64
+	idleTimeout    = 5 * time.Second  // to send a request, or to take an answer
+	requestTimeout = 30 * time.Second // a reload starts plugins
+	acceptRetry    = 100 * time.Millisecond
+)
+
+// ServeSocket serves the control socket of a state folder until ctx ends. It
+// returns once clients can connect; wait returns when all of them are gone.
+func ServeSocket(ctx context.Context, stateDir string, g Gateway, log *slog.Logger) (wait func(), err error) {
+	if conn, err := dial(ctx, stateDir); err == nil {
+		_ = conn.Close()
+		return nil, fmt.Errorf("another gateway is running with the state folder %s: stop it, or give each its own state_dir", stateDir)
+	}
+	listener, err := listenAtFile(ctx, stateDir)
+	hasFile := err == nil
+	if !hasFile {
+		log.Debug("the state folder cannot hold the control socket; using an abstract one", "error", err)
+		if listener, err = net.ListenUnix("unix", &net.UnixAddr{Name: abstractAddress(stateDir)}); err != nil {
+			return nil, fmt.Errorf("open the control socket for %s: %w", stateDir, err)
+		}
+	}
+
+	var running sync.WaitGroup
+	running.Go(func() {
+		<-ctx.Done()
+		if hasFile {
+			_ = os.Remove(filepath.Join(stateDir, socketName)) // the next start removes a stale one
+		}
+		_ = listener.Close()
+	})
+	running.Go(func() { accept(ctx, listener, g, &running) })
+	return running.Wait, nil
+}
+
+func listenAtFile(ctx context.Context, stateDir string) (listener *net.UnixListener, err error) {
+	path := filepath.Join(stateDir, socketName)
+	if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
+	}
+	// The file takes the socket's mode, so it is private from its first moment.
+	private := net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) error {
+		var modeErr error
+		err := raw.Control(func(fd uintptr) { modeErr = syscall.Fchmod(int(fd), 0o600) })
+		return errors.Join(err, modeErr)
+	}}
+	err = atSocketFile(stateDir, func(address string) error {
+		opened, err := private.Listen(ctx, "unix", address)
+		if err == nil {
+			listener = opened.(*net.UnixListener)
+			listener.SetUnlinkOnClose(false) // the address may name a descriptor that is closed by then
+		}
+		return err
+	})
+	return listener, err
+}
+
+func accept(ctx context.Context, listener *net.UnixListener, g Gateway, running *sync.WaitGroup) {
+	slots := make(chan struct{}, maxConnections)
+	for {
+		conn, err := listener.AcceptUnix()
+		if err != nil {
+			select {
+			case <-ctx.Done():
+				return
+			case <-time.After(acceptRetry): // out of descriptors, for now
+				continue
+			}
+		}
+		if user, err := peerUser(conn); err != nil || !mayControl(user, os.Geteuid()) {
+			_ = conn.Close()
+			continue
+		}
+		select {
+		case slots <- struct{}{}:
+			running.Go(func() {
+				defer func() { <-slots }()
+				serve(ctx, conn, g)
+			})
+		default:
+			_ = send(conn, refuse(fmt.Errorf("the gateway is serving %d other commands: try again", maxConnections)))
+			_ = conn.Close()
+		}
+	}
+}
+
+func serve(ctx context.Context, conn net.Conn, g Gateway) {
+	defer func() { _ = conn.Close() }()
+	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
+	for lines := newLineReader(conn); conn.SetReadDeadline(time.Now().Add(idleTimeout)) == nil; {
+		line, err := lines.next()
+		var reply response
+		switch {
+		case errors.Is(err, errLongLine):
+			reply = refuse(err)
+		case err != nil:
+			return
+		default:
+			requestCtx, cancel := context.WithTimeout(ctx, requestTimeout)
+			reply = answer(requestCtx, g, line)
+			cancel()
+		}
+		if send(conn, reply) != nil {
+			return
+		}
+	}
+}
+
+func send(conn net.Conn, message any) error {
+	if err := conn.SetWriteDeadline(time.Now().Add(idleTimeout)); err != nil {
+		return err
+	}
+	return json.NewEncoder(conn).Encode(message)
+}

@@ -1,0 +1,172 @@
+package control
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"io"
+	"io/fs"
+	"log/slog"
+	"net"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/config"
+)
+
+func startSocket(ctx context.Context, t *testing.T, dir string) (Client, recorder) {
+	t.Helper()
+	g := newRecorder()
+	served(t)(ServeSocket(ctx, dir, g, slog.New(slog.DiscardHandler)))
+	return Client{dir}, g
+}
+
+func requireStatus(t *testing.T, c Client) {
+	t.Helper()
+	if report, err := c.Status(t.Context()); err != nil || report.Zones["kitchen"].Volume != 40 {
+		t.Fatalf("got %+v, %v", report, err)
+	}
+}
+
+func TestEveryCallCrossesTheSocket(t *testing.T) {
+	ctx := t.Context()
+	c, g := startSocket(ctx, t, t.TempDir())
+	requireStatus(t, c)
+	if err := errors.Join(c.Command(ctx, "kitchen", "volume", "-5"), c.Forget(ctx, "kitchen", "My NAS"), c.Unlock(ctx, "kitchen")); err != nil {
+		t.Fatal(err)
+	}
+	g.expect(t, "kitchen volume -5")
+	g.expect(t, "forget kitchen My NAS")
+	g.expect(t, "unlock kitchen")
+	if token, err := c.PairingToken(ctx, "kitchen"); token != "SP:kitchen" {
+		t.Errorf("got %q, %v", token, err)
+	}
+	if pairings, err := c.Pairings(ctx, "kitchen"); len(pairings) != 1 || pairings[0].ServerName != "server of kitchen" {
+		t.Errorf("got %v, %v", pairings, err)
+	}
+}
+
+func TestErrorsKeepTheirKindAcrossTheSocket(t *testing.T) {
+	c, _ := startSocket(t.Context(), t, t.TempDir())
+	if err := c.Reload(t.Context()); !errors.Is(err, config.ErrInvalid) || errors.Is(err, ErrUnknownZone) {
+		t.Errorf("got %v", err)
+	}
+	if err := c.Command(t.Context(), "kitchn", "play", ""); !errors.Is(err, ErrUnknownZone) || !strings.Contains(err.Error(), `did you mean "kitchen"`) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestTheSocketIsPrivateAndGoesWithTheGateway(t *testing.T) {
+	for name, folder := range map[string]string{"short path": "state", "long path": strings.Repeat("long", 50)} {
+		t.Run(name, func(t *testing.T) {
+			dir := filepath.Join(t.TempDir(), folder)
+			if err := os.Mkdir(dir, 0o755); err != nil {
+				t.Fatal(err)
+			}
+			ctx, stop := context.WithCancel(t.Context())
+			defer stop()
+			wait, err := ServeSocket(ctx, dir, newRecorder(), slog.New(slog.DiscardHandler))
+			served(t)(wait, err)
+			requireStatus(t, Client{dir})
+			if info, err := os.Stat(filepath.Join(dir, socketName)); err != nil || info.Mode() != fs.ModeSocket|0o600 {
+				t.Errorf("got %v, %v", info, err)
+			}
+			stop()
+			wait()
+			if left, _ := os.ReadDir(dir); len(left) > 0 {
+				t.Errorf("left behind: %v", left)
+			}
+			if _, err := (Client{dir}).Status(t.Context()); !errors.Is(err, ErrNotRunning) {
+				t.Errorf("got %v", err)
+			}
+		})
+	}
+}
+
+func TestAStaleSocketIsReplacedAndALiveOneIsNot(t *testing.T) {
+	dir := t.TempDir()
+	stale, err := listenAtFile(t.Context(), dir)
+	if err != nil {
+		t.Fatal(err)
+	}
+	_ = stale.Close()
+	if _, err := (Client{dir}).Status(t.Context()); !errors.Is(err, ErrNotRunning) {
+		t.Errorf("got %v", err)
+	}
+	c, _ := startSocket(t.Context(), t, dir)
+	if _, err := ServeSocket(t.Context(), dir, newRecorder(), slog.New(slog.DiscardHandler)); err == nil || !strings.Contains(err.Error(), dir) {
+		t.Errorf("a second gateway got %v", err)
+	}
+	requireStatus(t, c)
+}
+
+func TestAFolderThatCannotHoldTheSocketStillAnswers(t *testing.T) {
+	c, _ := startSocket(t.Context(), t, filepath.Join(t.TempDir(), "could", "not", "be", "made"))
+	requireStatus(t, c)
+}
+
+func connect(t *testing.T, c Client) (net.Conn, *bufio.Scanner) {
+	t.Helper()
+	conn, err := dial(t.Context(), c.StateDir)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = conn.Close() })
+	return conn, bufio.NewScanner(conn)
+}
+
+func TestJunkOnTheSocketIsRefusedAndTheNextRequestWorks(t *testing.T) {
+	c, _ := startSocket(t.Context(), t, t.TempDir())
+	conn, replies := connect(t, c)
+	for _, step := range [][2]string{
+		{"\x00\xff junk\n", "set command_pipe"},
+		{strings.Repeat("x", 100*maxLineBytes), "longer than"},
+		{"\n" + `{"op":"dance","zone":"kitchen"}` + "\n", "does not know"},
+		{`{"op":"status"}` + "\n", `"hub"`},
+	} {
+		if _, err := io.WriteString(conn, step[0]); err != nil || !replies.Scan() || !strings.Contains(replies.Text(), step[1]) {
+			t.Fatalf("got %q, %v; want %s", replies.Text(), err, step[1])
+		}
+	}
+}
+
+func TestConnectionsPastTheLimitAreToldSo(t *testing.T) {
+	c, g := startSocket(t.Context(), t, t.TempDir())
+	for range maxConnections {
+		conn, _ := connect(t, c)
+		if err := send(conn, request{Op: opCommand, Zone: "kitchen", Name: "hang"}); err != nil {
+			t.Fatal(err)
+		}
+		g.expect(t, "kitchen hang")
+	}
+	if _, err := c.Status(t.Context()); err == nil || !strings.Contains(err.Error(), "try again") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestASilentClientIsDropped(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		_, conn := net.Pipe()
+		start := time.Now()
+		serve(t.Context(), conn, newRecorder())
+		if took := time.Since(start); took != idleTimeout {
+			t.Errorf("dropped after %v", took)
+		}
+	})
+}
+
+func TestAClientGivesUpWhenItsContextEnds(t *testing.T) {
+	c, g := startSocket(t.Context(), t, t.TempDir())
+	ctx, cancel := context.WithCancel(t.Context())
+	go func() {
+		<-g.calls
+		cancel()
+	}()
+	if err := c.Command(ctx, "kitchen", "hang", ""); !errors.Is(err, context.Canceled) {
+		t.Errorf("got %v", err)
+	}
+}

@@ -1,0 +1,7 @@
+package dsp
+
+// Every arm64 processor has NEON.
+func fastestKernel() kernel { return convolveNEON }
+
+//go:noescape
+func convolveNEON(f *filter, left, right, inLeft, inRight []float32, at, step fixed)

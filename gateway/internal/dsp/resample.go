@@ -1,0 +1,55 @@
+package dsp
+
+import "math"
+
+// maxRun is the most frames given to a kernel at once. It bounds the error that
+// a rounded step adds up to, and how long assembly keeps the scheduler waiting.
+const maxRun = 256
+
+// Resampler reads audio between its frames, band-limited for one pair of rates.
+// It keeps no state and adds no delay, so any stretch can be rendered again.
+type Resampler struct {
+	filter filter
+	kernel kernel
+}
+
+// NewResampler returns a resampler for rates from 8 to 384 kHz. It is flat
+// within 0.1 dB to 20 kHz (to 45 % of a rate below 44.1 kHz), and keeps images
+// and aliases more than 100 dB down.
+func NewResampler(inRate, outRate int) *Resampler {
+	return &Resampler{filter: designFilter(inRate, outRate), kernel: fastestKernel()}
+}
+
+// Reach returns how many frames are read on each side of a position p: from
+// floor(p) - Reach + 1 to floor(p) + Reach.
+func (r *Resampler) Reach() int { return r.filter.taps() / 2 }
+
+// Render sets dst[c][i] to the signal of src[c] at position + i*step, counted
+// in frames of src. Beyond its ends src is silent. The step must be within 1 %
+// of inRate/outRate, and the two planes of dst, as of src, equally long.
+func (r *Resampler) Render(dst, src [2][]float32, position, step float64) {
+	frames, taps := len(dst[0]), r.filter.taps()
+	stride := toFixed(step)
+	for done := 0; done < frames; {
+		left, right := dst[0][done:], dst[1][done:frames]
+		at := position + float64(done)*step - float64(r.Reach()-1) // of the first tap
+		if !within(at, float64(-taps), float64(len(src[0]))) {
+			left[0], right[0] = 0, 0
+			done++
+			continue
+		}
+		whole := math.Floor(at)
+		first, fraction := int(whole), min(toFixed(at-whole), fixedOne-1)
+		spare := len(src[0]) - taps - first
+		if first < 0 || spare < 0 {
+			left[0], right[0] = r.filter.atEdge(src, first, fraction)
+			done++
+			continue
+		}
+		// The kernel checks no bounds: its last frame must begin within spare.
+		room := fixed(spare+1)*fixedOne - 1 - fraction
+		run := int(min(room/max(stride, 1)+1, maxRun, fixed(len(left))))
+		r.kernel(&r.filter, left[:run], right[:run], src[0][first:], src[1][first:len(src[0])], fraction, stride)
+		done += run
+	}
+}

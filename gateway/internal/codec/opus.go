@@ -1,0 +1,84 @@
+package codec
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"layeh.com/gopus"
+)
+
+const (
+	longestOpusPacket = 120 * time.Millisecond
+	// maxOpusBytes is 48 frames of the largest size, with their lengths.
+	maxOpusBytes = 48 * (1275 + 2)
+)
+
+// opusDecoder reads one bare packet from each chunk. Opus has no checksum, so
+// most damage decodes to something of the right length.
+type opusDecoder struct {
+	format  Format
+	decoder *gopus.Decoder
+}
+
+func newOpus(format Format) (Decoder, error) {
+	decoder, err := gopus.NewDecoder(format.Rate, format.Channels)
+	if err != nil {
+		return nil, fmt.Errorf("start the Opus decoder for %s: %w", format, err)
+	}
+	return &opusDecoder{format, decoder}, nil
+}
+
+func (d *opusDecoder) Decode(chunk []byte, dst [2][]float32) ([2][]float32, error) {
+	duration, err := opusDuration(chunk)
+	if err != nil {
+		return dst, err
+	}
+	// gopus allocates as much as it is told to expect.
+	pcm, err := d.decoder.Decode(chunk, int(duration*time.Duration(d.format.Rate)/time.Second), false)
+	if err != nil {
+		return dst, fmt.Errorf("damaged Opus packet: %w", err)
+	}
+	channels := d.format.Channels
+	dst, left, right := extend(dst, len(pcm)/channels)
+	for i := range left {
+		left[i] = float32(pcm[i*channels]) * stepOf(16)
+		right[i] = float32(pcm[(i+1)*channels-1]) * stepOf(16)
+	}
+	return dst, nil
+}
+
+// opusDuration reads a packet's table of contents (RFC 6716, section 3.1). It
+// refuses what gopus would panic on, or make up audio for.
+func opusDuration(packet []byte) (time.Duration, error) {
+	if len(packet) == 0 {
+		return 0, errEmpty
+	}
+	if len(packet) > maxOpusBytes {
+		return 0, fmt.Errorf("an Opus packet of %d bytes is larger than the limit of %d", len(packet), maxOpusBytes)
+	}
+
+	var frame time.Duration
+	switch config := packet[0] >> 3; {
+	case config < 12: // SILK
+		frame = [...]time.Duration{10, 20, 40, 60}[config%4] * time.Millisecond
+	case config < 16: // hybrid
+		frame = 10 * time.Millisecond << (config % 2)
+	default: // CELT
+		frame = 2500 * time.Microsecond << (config % 4)
+	}
+
+	var count time.Duration
+	switch code := packet[0] & 3; {
+	case code == 0:
+		count = 1
+	case code < 3:
+		count = 2
+	case len(packet) > 1:
+		count = time.Duration(packet[1] & 0x3f)
+	}
+	if count == 0 || count*frame > longestOpusPacket {
+		return 0, errors.New("damaged Opus packet: it claims no audio, or more than 120 ms")
+	}
+	return count * frame, nil
+}

@@ -1,0 +1,120 @@
+package web
+
+import (
+	"bytes"
+	"fmt"
+	"maps"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/status"
+)
+
+// The metrics are a view of the status report, written without Prometheus's
+// client library: every plugin process is this same binary, and would pay for
+// that library's start-up in memory.
+
+const metricPrefix = "sendspin_gw_"
+
+func (s *site) metrics(w http.ResponseWriter, _ *http.Request) {
+	report := s.Gateway.Status()
+	var e exposition
+	e.add("info", "Always 1. The labels name the gateway and its version.", 1, "name", report.Name, "version", report.Version)
+	e.add("problem", "1 while the state folder, a port or mDNS has a problem.", oneIf(report.Problem != nil))
+	for _, id := range slices.Sorted(maps.Keys(report.Zones)) {
+		e.addZone(id, report.Zones[id])
+	}
+	for _, id := range slices.Sorted(maps.Keys(report.Sinks)) {
+		sink := report.Sinks[id]
+		e.addPlugin("sink", id, status.Listener{Plugin: sink.Plugin, PID: sink.PID, Restarts: sink.Restarts, Problem: sink.Problem})
+		e.add("sink_underruns_total", "Times the device lost its place.", float64(sink.Underruns), "sink", id)
+		if sink.Format != "" {
+			e.add("sink_drift_ratio", "The error of the open device's rate, against the local clock.", sink.DriftPPM/1e6, "sink", id)
+		}
+	}
+	for _, id := range slices.Sorted(maps.Keys(report.Listeners)) {
+		e.addPlugin("listener", id, report.Listeners[id])
+	}
+	send(w, "text/plain; version=0.0.4; charset=utf-8", e.text())
+}
+
+func (e *exposition) addZone(id string, zone status.Zone) {
+	add := func(name, help string, value float64) { e.add("zone_"+name, help, value, "zone", id) }
+	add("connected", "1 while the zone has a server.", oneIf(zone.Connected))
+	add("playing", "1 while the zone plays.", oneIf(zone.Playing))
+	add("problem", "1 while something keeps the zone from playing.", oneIf(zone.Problem != nil))
+	add("volume_ratio", "The zone's volume, from 0 to 1.", float64(zone.Volume)/100)
+	add("muted", "1 while the zone is muted.", oneIf(zone.Muted))
+	add("buffered_seconds", "Audio received and not yet played.", float64(zone.BufferedMS)/1e3)
+	if clock := zone.Clock; clock != nil {
+		add("clock_offset_seconds", "The server's clock minus the local one.", float64(clock.OffsetUS)/1e6)
+		add("clock_drift_ratio", "How much faster the server's clock runs than the local one.", clock.DriftPPM/1e6)
+		add("clock_uncertainty_seconds", "The estimated error of the clock offset.", float64(clock.UncertaintyUS)/1e6)
+	}
+
+	// A zone may have several outputs on one sink, so each has its number too.
+	for i, output := range zone.Outputs {
+		labels := []string{"zone", id, "output", strconv.Itoa(i), "sink", output.Sink}
+		e.add("output_jumps_total", "Times the output skipped or waited to get back in sync.", float64(output.Jumps), labels...)
+		if output.Phase == "tracking" {
+			e.add("output_sync_error_seconds", "How late the output plays, while it is tracking.", float64(output.SyncErrorUS)/1e6, labels...)
+		}
+	}
+}
+
+func (e *exposition) addPlugin(kind, id string, plugin status.Listener) {
+	e.add(kind+"_up", "1 while the plugin has a process.", oneIf(plugin.PID != 0), kind, id)
+	e.add(kind+"_problem", "1 while the plugin has a problem.", oneIf(plugin.Problem != nil), kind, id)
+	e.add(kind+"_restarts_total", "Times the plugin's process was replaced.", float64(plugin.Restarts), kind, id)
+}
+
+func oneIf(condition bool) float64 {
+	if condition {
+		return 1
+	}
+	return 0
+}
+
+// exposition is Prometheus's text format, which keeps the samples of a metric together.
+type exposition struct{ families map[string]*bytes.Buffer }
+
+// add takes labels as names and values in turn. A name in _total is a counter.
+func (e *exposition) add(name, help string, value float64, labels ...string) {
+	name = metricPrefix + name
+	family := e.families[name]
+	if family == nil {
+		kind := "gauge"
+		if strings.HasSuffix(name, "_total") {
+			kind = "counter"
+		}
+		family = bytes.NewBufferString(fmt.Sprintf("# HELP %s %s\n# TYPE %[1]s %[3]s\n", name, help, kind))
+		if e.families == nil {
+			e.families = map[string]*bytes.Buffer{}
+		}
+		e.families[name] = family
+	}
+
+	var pairs []string
+	for label := range slices.Chunk(labels, 2) {
+		pairs = append(pairs, label[0]+`="`+escapeLabel(label[1])+`"`)
+	}
+	if pairs != nil {
+		name += "{" + strings.Join(pairs, ",") + "}"
+	}
+	fmt.Fprintln(family, name, value)
+}
+
+func escapeLabel(value string) string {
+	value = strings.ReplaceAll(strings.ToValidUTF8(value, "\uFFFD"), `\`, `\\`)
+	return strings.ReplaceAll(strings.ReplaceAll(value, `"`, `\"`), "\n", `\n`)
+}
+
+func (e *exposition) text() []byte {
+	var text []byte
+	for _, name := range slices.Sorted(maps.Keys(e.families)) {
+		text = append(text, e.families[name].Bytes()...)
+	}
+	return text
+}

@@ -1,0 +1,150 @@
+// Package web serves the page, the JSON API, /healthz and /metrics.
+//
+// Every request runs on its own goroutine of net/http, and an event stream
+// keeps that goroutine, a reader of the board and a ticker until its client
+// goes. With no client nothing runs at all.
+package web
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/url"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/board"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/control"
+	"github.com/sendspin-gw/sendspin-gw/pluginapi"
+)
+
+const (
+	maxConnections = 128
+	maxHeaderBytes = 16 << 10 // browsers also send the cookies of other ports
+
+	readTimeout = 5 * time.Second
+	idleTimeout = 30 * time.Second
+	// writeTimeout is how long a client may leave data unread or unacknowledged.
+	writeTimeout = 15 * time.Second
+	// closeTimeout is how long requests under way get when the gateway stops.
+	closeTimeout = 250 * time.Millisecond
+)
+
+// Options is what [Serve] needs.
+type Options struct {
+	Address string // host:port
+	Token   string // the access token
+	Gateway control.Gateway
+	Board   *board.Board
+
+	// Watching is told when the first page opens and when the last one closes,
+	// since visuals are wanted only in between. Calls alternate and never overlap.
+	Watching func(bool)
+
+	Log *slog.Logger
+}
+
+// Wants returns what the page shows. It needs the visuals only while
+// [Options.Watching] says so.
+func Wants() pluginapi.Wants {
+	return pluginapi.Wants{
+		Controller:   true,
+		Metadata:     true,
+		Color:        true,
+		Artwork:      []pluginapi.ImageSpec{{Source: "album", Format: "jpeg", Width: 400, Height: 400}},
+		Visuals:      []pluginapi.VisualKind{pluginapi.Spectrum},
+		VisualRate:   15,
+		SpectrumBins: 32,
+	}
+}
+
+// Serve returns once it listens, and serves until the context ends. After that,
+// wait returns when the port is free and every event stream has ended.
+func Serve(ctx context.Context, options Options) (wait func(), err error) {
+	if options.Token == "" {
+		return nil, errors.New("the web page has no access token")
+	}
+	listener, err := (&net.ListenConfig{Control: dropVanishedPeers}).Listen(ctx, "tcp", options.Address)
+	if err != nil {
+		return nil, fmt.Errorf(`the web page cannot start: %w; set "http" to another address, or to "off"`, err)
+	}
+	return serve(ctx, listener, options), nil
+}
+
+func serve(ctx context.Context, listener net.Listener, options Options) (wait func()) {
+	address, isTCP := listener.Addr().(*net.TCPAddr)
+	site := newSite(options, isTCP && address.IP.IsLoopback())
+	server := &http.Server{
+		Handler:        site,
+		BaseContext:    func(net.Listener) context.Context { return ctx },
+		ConnState:      limitConnections(),
+		MaxHeaderBytes: maxHeaderBytes,
+		ReadTimeout:    readTimeout,
+		WriteTimeout:   writeTimeout,
+		IdleTimeout:    idleTimeout,
+		ErrorLog:       slog.NewLogLogger(options.Log.Handler(), slog.LevelDebug),
+	}
+
+	var running sync.WaitGroup
+	running.Go(func() {
+		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+			options.Log.Error("the web page has stopped", "error", err)
+		}
+	})
+	running.Go(func() {
+		<-ctx.Done()
+		grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), closeTimeout)
+		defer cancel()
+		_ = server.Shutdown(grace) // Close deals with what is left
+		_ = server.Close()
+		site.audience.dismiss()
+	})
+	return running.Wait
+}
+
+// dropVanishedPeers ends the stream of a phone that has left the network, which
+// the kernel would otherwise keep for a quarter of an hour. Accepted sockets
+// inherit the option. An emulator may lack it, and the page works without.
+func dropVanishedPeers(_, _ string, socket syscall.RawConn) error {
+	return socket.Control(func(fd uintptr) {
+		_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(writeTimeout.Milliseconds()))
+	})
+}
+
+func limitConnections() func(net.Conn, http.ConnState) {
+	var open atomic.Int32
+	return func(conn net.Conn, state http.ConnState) {
+		if state == http.StateNew && open.Add(1) > maxConnections {
+			_ = conn.Close()
+		}
+		if state == http.StateClosed {
+			open.Add(-1)
+		}
+	}
+}
+
+// Link returns the page's address with its access token. For a server on every
+// interface it picks an address that other devices can reach.
+func Link(address, token string) string {
+	if host, port, err := net.SplitHostPort(address); err == nil && (host == "" || net.ParseIP(host).IsUnspecified()) {
+		own, _ := net.InterfaceAddrs() // without them, this machine can still use the link
+		address = net.JoinHostPort(reachableHost(own), port)
+	}
+	return (&url.URL{Scheme: "http", Host: address, Path: "/", RawQuery: url.Values{tokenParameter: {token}}.Encode()}).String()
+}
+
+func reachableHost(own []net.Addr) string {
+	for _, address := range own {
+		if network, ok := address.(*net.IPNet); ok && network.IP.To4() != nil && network.IP.IsGlobalUnicast() {
+			return network.IP.String()
+		}
+	}
+	return "localhost"
+}

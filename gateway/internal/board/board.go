@@ -120,7 +120,7 @@ func (r *Reader) Take() News {
 	defer r.board.mu.Unlock()
 	news := News{Visuals: r.visuals}
 	for _, id := range slices.Sorted(maps.Keys(r.changed)) {
-		if zone, ok := r.board.zones[id]; ok {
+		if zone, ok := r.board.zones[id]; ok && r.follows(id) {
 			news.Zones = append(news.Zones, zone)
 		} else {
 			news.Removed = append(news.Removed, id)
@@ -129,6 +129,19 @@ func (r *Reader) Take() News {
 	clear(r.changed)
 	r.visuals = nil
 	return news
+}
+
+// Follow changes the reader's zones. To the reader, those it leaves are removed.
+func (r *Reader) Follow(zones []string) {
+	r.board.mu.Lock()
+	defer r.board.mu.Unlock()
+	for id := range r.board.zones {
+		if r.follows(id) != (zones == nil || slices.Contains(zones, id)) {
+			r.changed[id] = struct{}{}
+			r.wake()
+		}
+	}
+	r.zones = zones
 }
 
 // Close stops the reader from collecting news.

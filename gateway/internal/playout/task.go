@@ -29,9 +29,6 @@ import (
 	"github.com/sendspin-gw/sendspin-gw/pluginapi"
 )
 
-// Never is the IdleClose of a sink whose device stays open.
-const Never time.Duration = -1
-
 const (
 	retryBusy = 500 * time.Millisecond // while there is audio to play
 	retryIdle = 2 * time.Second        // only to keep the status true
@@ -45,7 +42,8 @@ type Options struct {
 	Clock     clock.Clock
 	Log       *slog.Logger
 	ByFrames  bool          // correct by single frames, not by resampling
-	IdleClose time.Duration // or Never
+	IdleClose time.Duration // release the device after this long without audio
+	KeepOpen  bool          // or never
 	Changed   func()        // the offer, lead or a problem changed; must not block
 }
 
@@ -149,7 +147,7 @@ func (t *Task) step(ctx context.Context) (deadline clock.Local, ok bool) {
 	defer t.publish()
 	now := t.Clock()
 	t.adoptOutputs()
-	busy := t.refresh(now) || t.IdleClose == Never
+	busy := t.refresh(now) || t.KeepOpen
 	if busy {
 		t.busyAt = now
 	}

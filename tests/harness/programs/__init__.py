@@ -1,0 +1,1 @@
+"""Programs that a stage starts as processes of their own, with python -m."""

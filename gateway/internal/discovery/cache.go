@@ -1,0 +1,150 @@
+package discovery
+
+import (
+	"cmp"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	dns "golang.org/x/net/dns/dnsmessage"
+)
+
+// maxCached is room for dozens of servers on several links.
+const maxCached = 512
+
+// entry is a record that was heard on a link.
+type entry struct {
+	record
+
+	link    link
+	heardAt time.Time
+	renewAt time.Time
+}
+
+func (e entry) expiry() time.Time { return e.heardAt.Add(e.ttl) }
+
+// cache holds what is known of servers, oldest first.
+type cache []entry
+
+// add reports whether r is news.
+func (c *cache) add(now time.Time, l link, r record) bool {
+	known := false
+	*c = slices.DeleteFunc(*c, func(e entry) bool {
+		if e.link.index != l.index || e.question != r.question {
+			return false
+		}
+		known = known || e.fact == r.fact
+		// A set of records may come in several packets, so the latest second's are spared.
+		return e.fact == r.fact || r.flush && r.ttl > 0 && now.Sub(e.heardAt) > time.Second
+	})
+	if r.ttl == 0 || len(*c) >= maxCached {
+		return false
+	}
+	r.ttl = min(r.ttl, otherTTL)
+	*c = append(*c, entry{r, l, now, now.Add(r.ttl * 80 / 100)})
+	return !known
+}
+
+func (c *cache) latest(name string, kind dns.Type) (fact, bool) {
+	for _, e := range slices.Backward(*c) {
+		if e.question == (question{name, kind}) {
+			return e.fact, true
+		}
+	}
+	return fact{}, false
+}
+
+// wants reports whether r is about a server. An address is, once its SRV record is known.
+func (c *cache) wants(r record) bool {
+	switch r.kind {
+	case dns.TypePTR:
+		return r.name == serverType && strings.HasSuffix(r.target, "."+serverType)
+	case dns.TypeSRV, dns.TypeTXT:
+		return strings.HasSuffix(r.name, "."+serverType)
+	default:
+		return slices.ContainsFunc(*c, func(e entry) bool { return e.kind == dns.TypeSRV && e.target == r.name })
+	}
+}
+
+// resolve returns the servers that can be dialled, by instance name, and the
+// questions that would complete the others.
+func (c *cache) resolve() (servers map[string]Server, missing []question) {
+	servers = map[string]Server{}
+	for _, e := range *c {
+		if e.kind != dns.TypePTR {
+			continue
+		}
+		srv, hasSRV := c.latest(e.target, dns.TypeSRV)
+		txt, hasTXT := c.latest(e.target, dns.TypeTXT)
+		if !hasSRV || !hasTXT {
+			missing = append(missing, question{e.target, dns.TypeSRV}, question{e.target, dns.TypeTXT})
+			continue
+		}
+		addrs := c.addresses(srv.target)
+		if len(addrs) == 0 {
+			missing = append(missing, question{srv.target, dns.TypeA}, question{srv.target, dns.TypeAAAA})
+			continue
+		}
+		path := textValue(txt.text, "path")
+		if !isAbsolutePath(path) || srv.port == 0 {
+			continue
+		}
+		server := Server{Name: plainName(cmp.Or(textValue(txt.text, "name"), strings.TrimSuffix(e.target, "."+serverType)))}
+		for _, addr := range addrs {
+			base := url.URL{Scheme: "ws", Host: netip.AddrPortFrom(addr, srv.port).String()}
+			server.URLs = append(server.URLs, base.String()+path)
+		}
+		servers[e.target] = server
+	}
+	return servers, missing
+}
+
+// addresses returns those of host that may be dialled: first the ones in a subnet
+// of ours, last the link-local ones, and IPv4 before IPv6.
+func (c *cache) addresses(host string) []netip.Addr {
+	var near, far, linkLocal []netip.Addr
+	for _, e := range *c {
+		switch addr := e.addr.Unmap(); {
+		case e.name != host:
+		case addr.IsLinkLocalUnicast():
+			linkLocal = append(linkLocal, addr.WithZone(e.link.name))
+		case !addr.IsGlobalUnicast(): // loopback, unspecified, multicast or no address
+		case e.link.reaches(addr):
+			near = append(near, addr)
+		default:
+			far = append(far, addr)
+		}
+	}
+	var addrs []netip.Addr
+	for _, group := range [][]netip.Addr{near, far, linkLocal} {
+		slices.SortFunc(group, netip.Addr.Compare)
+		for _, addr := range group {
+			if len(addrs) < maxAddresses && !slices.Contains(addrs, addr) {
+				addrs = append(addrs, addr)
+			}
+		}
+	}
+	return addrs
+}
+
+// textValue follows RFC 6763, section 6.4: keys have no case, and the first counts.
+func textValue(text, key string) string {
+	for _, part := range splitText(text) {
+		if k, value, _ := strings.Cut(part, "="); strings.EqualFold(k, key) {
+			return value
+		}
+	}
+	return ""
+}
+
+// isAbsolutePath reports whether path is a path-absolute of RFC 3986, section 3.3.
+func isAbsolutePath(path string) bool {
+	illegal := func(r rune) bool {
+		alphanumeric := 'a' <= r && r <= 'z' || 'A' <= r && r <= 'Z' || '0' <= r && r <= '9'
+		return !alphanumeric && !strings.ContainsRune("/%-._~!$&'()*+,;=:@", r)
+	}
+	_, badEscape := url.PathUnescape(path)
+	return strings.HasPrefix(path, "/") && !strings.HasPrefix(path, "//") && !strings.ContainsFunc(path, illegal) && badEscape == nil
+}

@@ -67,6 +67,12 @@ func (c Client) Unlock(ctx context.Context, zone string) error {
 	return c.call(ctx, request{Op: opUnlock, Zone: zone}, nil)
 }
 
+// WebLink asks for the link to the web page; it is empty if the page is off.
+func (c Client) WebLink(ctx context.Context) (link string, err error) {
+	err = c.call(ctx, request{Op: opWebLink}, &link)
+	return link, err
+}
+
 func (c Client) call(ctx context.Context, r request, result any) error {
 	timeout := requestTimeout + idleTimeout
 	if r.Op == opStatus {

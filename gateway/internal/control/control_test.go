@@ -46,6 +46,9 @@ func (recorder) Status() status.Gateway {
 }
 
 func (r recorder) Command(ctx context.Context, zone, name, value string) error {
+	if zone != "kitchen" {
+		return UnknownZone(zone, []string{"kitchen"})
+	}
 	_ = r.note(zone, name, value)
 	if name == "hang" {
 		<-ctx.Done()
@@ -53,6 +56,7 @@ func (r recorder) Command(ctx context.Context, zone, name, value string) error {
 	return ctx.Err()
 }
 
+func (recorder) WebLink() string                          { return "http://hub" }
 func (recorder) Reload(context.Context) error             { return fmt.Errorf("line 3: %w", config.ErrInvalid) }
 func (recorder) PairingToken(zone string) (string, error) { return "SP:" + zone, nil }
 

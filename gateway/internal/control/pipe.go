@@ -109,8 +109,7 @@ func runLine(ctx context.Context, g Gateway, line string) error {
 	}
 	ctx, cancel := context.WithTimeout(ctx, commandTimeout)
 	defer cancel()
-	_, err := request{Op: opCommand, Zone: words[0], Name: words[1], Value: strings.Join(words[2:], "")}.run(ctx, g)
-	return err
+	return g.Command(ctx, words[0], words[1], strings.Join(words[2:], ""))
 }
 
 // refusals keeps a writer that repeats itself, or pours in junk, from flooding the log.

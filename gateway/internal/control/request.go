@@ -5,14 +5,21 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
 
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/config"
 )
 
 // ErrUnknownZone matches the error for a zone that the gateway does not have.
 var ErrUnknownZone = errors.New("unknown zone")
+
+// UnknownZone returns that error, with the nearest of the zones that it has.
+func UnknownZone(id string, known []string) error {
+	return &failure{config.Unknown("zone", id, known), ErrUnknownZone.Error()}
+}
+
+// webLinker is a [Gateway] that can give its page's link, or "" if the page is
+// off. Only the socket offers that, as it holds the access token.
+type webLinker interface{ WebLink() string }
 
 // The socket carries one JSON request a line, and answers each with one line.
 type request struct {
@@ -30,6 +37,7 @@ const (
 	opPairings = "pairings"
 	opForget   = "forget"
 	opUnlock   = "unlock"
+	opWebLink  = "web"
 )
 
 type response struct {
@@ -78,11 +86,6 @@ func (r request) run(ctx context.Context, g Gateway) (any, error) {
 		return g.Status(), nil
 	case opReload:
 		return nil, g.Reload(ctx)
-	}
-	if zones := slices.Sorted(maps.Keys(g.Status().Zones)); !slices.Contains(zones, r.Zone) {
-		return nil, &failure{config.Unknown("zone", r.Zone, zones), ErrUnknownZone.Error()}
-	}
-	switch r.Op {
 	case opCommand:
 		return nil, g.Command(ctx, r.Zone, r.Name, r.Value)
 	case opToken:
@@ -93,6 +96,10 @@ func (r request) run(ctx context.Context, g Gateway) (any, error) {
 		return nil, g.Forget(ctx, r.Zone, r.Value)
 	case opUnlock:
 		return nil, g.Unlock(ctx, r.Zone)
+	case opWebLink:
+		if linker, ok := g.(webLinker); ok {
+			return linker.WebLink(), nil
+		}
 	}
 	return nil, fmt.Errorf("the running gateway does not know the request %.32q: restart it after an upgrade", r.Op)
 }

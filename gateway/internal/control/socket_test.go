@@ -45,6 +45,9 @@ func TestEveryCallCrossesTheSocket(t *testing.T) {
 	if token, err := c.PairingToken(ctx, "kitchen"); token != "SP:kitchen" {
 		t.Errorf("got %q, %v", token, err)
 	}
+	if link, err := c.WebLink(ctx); link != "http://hub" {
+		t.Errorf("got %q, %v", link, err)
+	}
 	if pairings, err := c.Pairings(ctx, "kitchen"); len(pairings) != 1 || pairings[0].ServerName != "server of kitchen" {
 		t.Errorf("got %v, %v", pairings, err)
 	}

@@ -1,0 +1,146 @@
+// Package soundcard finds the kernel's sound cards, names them stably, and
+// tells who holds them. It only reads /sys and /proc, and keeps no state.
+package soundcard
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode"
+)
+
+// System is the root of a file tree with sys, proc and dev in it.
+type System string
+
+// Host is this machine.
+const Host System = "/"
+
+// Card is a sound card that can play.
+type Card struct {
+	Index   int    // changes with the order in which cards appear
+	ID      string // the same for cards of one model, but for a suffix like "_1"
+	Name    string
+	Outputs []Output
+
+	// Port and Serial are those of a USB card. Port is the controller and the
+	// chain of hub ports, without the bus number, which can change at boot.
+	Port, Serial string
+}
+
+// Output is one playback device of a card.
+type Output struct {
+	Number int
+	Name   string
+}
+
+// Cards lists the cards that can play, by index.
+func (s System) Cards() []Card {
+	var cards []Card
+	names := s.cardNames()
+	for _, dir := range s.glob("sys/class/sound/card*") {
+		index, err := strconv.Atoi(strings.TrimPrefix(filepath.Base(dir), "card"))
+		if err != nil {
+			continue
+		}
+		card := Card{Index: index, ID: readLine(dir, "id"), Outputs: s.outputs(index)}
+		var product string
+		card.Port, card.Serial, product = usbIdentity(dir)
+		card.Name = cmp.Or(names[index], product, card.ID)
+		if len(card.Outputs) > 0 {
+			cards = append(cards, card)
+		}
+	}
+	slices.SortFunc(cards, func(a, b Card) int { return a.Index - b.Index })
+	return cards
+}
+
+// Node returns the path of an output's device file.
+func (s System) Node(card Card, output int) string {
+	return s.Path(fmt.Sprintf("dev/snd/pcmC%dD%dp", card.Index, output))
+}
+
+// Path returns where a path from the root is.
+func (s System) Path(path string) string { return filepath.Join(string(s), path) }
+
+// cardNames reads lines like " 1 [DAC    ]: USB-Audio - USB Audio DAC".
+// Containers often hide the file.
+func (s System) cardNames() map[int]string {
+	names := map[int]string{}
+	for line := range strings.Lines(read(s.Path("proc/asound/cards"))) {
+		number, rest, _ := strings.Cut(line, "[")
+		_, name, found := strings.Cut(rest, " - ")
+		if index, err := strconv.Atoi(strings.TrimSpace(number)); err == nil && found {
+			names[index] = printable(name)
+		}
+	}
+	return names
+}
+
+func (s System) outputs(card int) []Output {
+	var outputs []Output
+	for _, path := range s.glob(fmt.Sprintf("sys/class/sound/pcmC%dD*p", card)) {
+		var output Output
+		if _, err := fmt.Sscanf(filepath.Base(path), "pcmC%dD%dp", new(int), &output.Number); err == nil {
+			output.Name = field(read(s.Path(fmt.Sprintf("proc/asound/card%d/pcm%dp/info", card, output.Number))), "name")
+			outputs = append(outputs, output)
+		}
+	}
+	slices.SortFunc(outputs, func(a, b Output) int { return a.Number - b.Number })
+	return outputs
+}
+
+// usbIdentity follows a card to a path like
+// .../0000:01:00.0/usb1/1-1/1-1.3/1-1.3:1.0/sound/card2.
+func usbIdentity(cardDir string) (port, serial, product string) {
+	dir, err := filepath.EvalSymlinks(cardDir)
+	if err != nil {
+		return "", "", ""
+	}
+	var chain string
+	for ; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+		switch ports := readLine(dir, "devpath"); {
+		case ports == "0" && chain != "": // the root hub
+			return filepath.Base(filepath.Dir(dir)) + "-" + chain, serial, product
+		case ports != "" && chain == "":
+			chain, serial, product = ports, readLine(dir, "serial"), readLine(dir, "product")
+		}
+	}
+	return "", "", ""
+}
+
+func (s System) glob(pattern string) []string {
+	paths, _ := filepath.Glob(s.Path(pattern)) // our patterns are well formed
+	return paths
+}
+
+// read takes a file that is missing or forbidden for an empty one.
+func read(path string) string {
+	text, _ := os.ReadFile(path)
+	return string(text)
+}
+
+func readLine(dir, name string) string { return printable(read(filepath.Join(dir, name))) }
+
+// field returns the value of a line like "key : value".
+func field(text, key string) string {
+	for line := range strings.Lines(text) {
+		if name, value, _ := strings.Cut(line, ":"); strings.TrimSpace(name) == key {
+			return printable(value)
+		}
+	}
+	return ""
+}
+
+// printable makes text that a USB device or another program chose fit for a terminal.
+func printable(text string) string {
+	return strings.TrimSpace(strings.Map(func(r rune) rune {
+		if !unicode.IsPrint(r) {
+			return -1
+		}
+		return r
+	}, text))
+}

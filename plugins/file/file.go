@@ -1,0 +1,129 @@
+// Package file is the sink that records to a WAV or raw PCM file, at the pace
+// of real time. It starts no goroutine; the SDK's device loop owns the file.
+package file
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/sendspin-gw/sendspin-gw/pluginapi"
+)
+
+type settings struct {
+	Path      string `json:"path" required:"true" help:"the file to record to; an earlier recording is continued"`
+	Container string `json:"container" help:"auto is wav for a path that ends in .wav, else raw" choices:"auto,wav,raw"`
+	Format    string `json:"format" help:"sample format" choices:"S16_LE,S24_LE,S24_3LE,S32_LE,FLOAT_LE"`
+	Rate      int    `json:"rate" help:"sample rate in Hz"`
+	Channels  int    `json:"channels" help:"number of channels"`
+}
+
+func defaults() settings {
+	return settings{Container: "auto", Format: pluginapi.S16.String(), Rate: 48000, Channels: 2}
+}
+
+// Plugin returns the file sink.
+func Plugin(version string) pluginapi.Plugin {
+	info := pluginapi.Info{Name: "file", Version: version, Summary: "Records to a WAV or raw PCM file in real time"}
+	return pluginapi.NewSink(info, defaults(), func(_ pluginapi.Env, s settings) (pluginapi.Sink, error) { return newSink(s) })
+}
+
+type sink struct {
+	path     string
+	isWAV    bool
+	format   pluginapi.Format
+	wavLimit int64 // bytes of audio in one file
+	now      func() pluginapi.Instant
+}
+
+func newSink(s settings) (*sink, error) {
+	k := &sink{
+		path:     s.Path,
+		isWAV:    s.Container == "wav" || s.Container == "auto" && strings.EqualFold(filepath.Ext(s.Path), ".wav"),
+		format:   pluginapi.Format{Rate: s.Rate, Channels: s.Channels},
+		wavLimit: maxWAVData,
+		now:      pluginapi.Now,
+	}
+	for sample := pluginapi.S16; sample <= pluginapi.Float; sample++ {
+		if sample.String() == s.Format {
+			k.format.Sample = sample
+		}
+	}
+	var faults []error
+	if s.Path == "" || strings.HasSuffix(s.Path, "/") || strings.ContainsRune(s.Path, 0) || len(s.Path) >= unix.PathMax {
+		faults = append(faults, pluginapi.BadSetting("path", "must name a file, like /var/lib/sendspin-gw/kitchen.wav"))
+	}
+	if s.Rate < pluginapi.MinRate || s.Rate > pluginapi.MaxRate {
+		faults = append(faults, pluginapi.BadSetting("rate", "must be from %d to %d Hz, like 48000", pluginapi.MinRate, pluginapi.MaxRate))
+	}
+	if s.Channels < 1 || s.Channels > pluginapi.MaxChannels {
+		faults = append(faults, pluginapi.BadSetting("channels", "must be from 1 to %d", pluginapi.MaxChannels))
+	}
+	if k.isWAV && k.format.Sample == pluginapi.S24 {
+		faults = append(faults, pluginapi.BadSetting("format", "cannot be S24_LE in a WAV file; its 24-bit format is S24_3LE"))
+	}
+	return k, errors.Join(faults...)
+}
+
+func (s *sink) Offer(context.Context) (pluginapi.Offer, error) {
+	return pluginapi.Offer{
+		Rates:    []int{s.format.Rate},
+		Channels: []int{s.format.Channels},
+		Samples:  []pluginapi.SampleFormat{s.format.Sample},
+	}, nil
+}
+
+func (s *sink) Open(_ context.Context, format pluginapi.Format) (io.WriteCloser, error) {
+	if format != s.format {
+		return nil, fmt.Errorf("%s records %s, not %s", s.path, s.format, format)
+	}
+	var out io.WriteCloser
+	var err error
+	if s.isWAV {
+		out, err = openWAV(s.path, format, s.wavLimit)
+	} else {
+		out, err = openRaw(s.path, format)
+	}
+	if err != nil {
+		return nil, explain(s.path, err)
+	}
+	return &pacer{out: out, path: s.path, format: format, now: s.now}, nil
+}
+
+// Diagnose checks that the file could be written, without creating it.
+func (s *sink) Diagnose(context.Context) []pluginapi.Finding {
+	finding := pluginapi.Finding{Subject: "file " + s.path, OK: true, Detail: "can be written"}
+	if err := s.writable(); err != nil {
+		finding.OK = false
+		finding.Detail, finding.Cure = diagnose(err)
+	}
+	return []pluginapi.Finding{finding}
+}
+
+func (s *sink) writable() error {
+	info, err := os.Stat(s.path)
+	switch {
+	case errors.Is(err, os.ErrNotExist):
+		if err := unix.Access(filepath.Dir(s.path), unix.W_OK); err != nil {
+			return err
+		}
+		return needSpace(filepath.Dir(s.path))
+	case err != nil:
+		return err
+	case info.IsDir():
+		return unix.EISDIR
+	case !info.Mode().IsRegular() && s.isWAV:
+		return errNotRegular
+	case !info.Mode().IsRegular():
+		return unix.Access(s.path, unix.W_OK)
+	case s.isWAV:
+		err = checkWAV(s.path, s.format)
+	}
+	return errors.Join(err, unix.Access(s.path, unix.W_OK), needSpace(s.path))
+}

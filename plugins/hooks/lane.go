@@ -141,8 +141,8 @@ func (l *lane) execute(j job, command []string) error {
 	deadline := time.NewTimer(time.Until(p.deadline))
 	defer deadline.Stop()
 	select {
-	case err := <-p.exited:
-		return p.finish(err)
+	case <-p.exited:
+		return p.finish()
 	case <-deadline.C:
 		p.kill()
 		return fmt.Errorf("was killed after %v; make it quicker, or raise timeout_s", limit)

@@ -33,7 +33,7 @@ type listener struct {
 }
 
 func (l *listener) Wants() pluginapi.Wants {
-	return pluginapi.Wants{Metadata: len(l.settings.OnTrack) > 0}
+	return pluginapi.Wants{Metadata: true}
 }
 
 func (l *listener) Listen(ctx context.Context, gateway pluginapi.Gateway) error {

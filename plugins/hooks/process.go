@@ -36,7 +36,8 @@ done`
 type process struct {
 	pid      int
 	deadline time.Time
-	exited   chan error
+	exited   chan struct{}
+	outcome  error // set once exited is closed
 	output   *tail
 
 	guard      *exec.Cmd // nil on a machine without a shell
@@ -59,11 +60,14 @@ func launch(argv, env []string, limit time.Duration, lock *os.File) (*process, e
 		return nil, startError(argv[0], err)
 	}
 
-	p := &process{pid: cmd.Process.Pid, deadline: time.Now().Add(limit), exited: make(chan error, 1), output: &tail{ended: make(chan struct{})}}
+	p := &process{pid: cmd.Process.Pid, deadline: time.Now().Add(limit), exited: make(chan struct{}), output: &tail{ended: make(chan struct{})}}
 	// The guard can join the group only while its leader has not been reaped.
 	p.startGuard(limit, reader, lock)
 	go p.output.drain(reader)
-	go func() { p.exited <- cmd.Wait() }()
+	go func() {
+		p.outcome = cmd.Wait()
+		close(p.exited)
+	}()
 	return p, nil
 }
 
@@ -79,10 +83,11 @@ func (p *process) startGuard(limit time.Duration, output, lock *os.File) {
 	}
 }
 
-// finish takes the command's exit. What it left running in the background stays.
-func (p *process) finish(exit error) error {
+// finish says how a command that has exited did. What it left running in the
+// background stays.
+func (p *process) finish() error {
 	p.dismissGuard()
-	if exit == nil {
+	if p.outcome == nil {
 		return nil
 	}
 	select {
@@ -90,9 +95,9 @@ func (p *process) finish(exit error) error {
 	case <-time.After(settleTimeout):
 	}
 	if words := p.output.String(); words != "" {
-		return fmt.Errorf("failed (%w): %s", exit, words)
+		return fmt.Errorf("failed (%w): %s", p.outcome, words)
 	}
-	return fmt.Errorf("failed (%w)", exit)
+	return fmt.Errorf("failed (%w)", p.outcome)
 }
 
 // kill ends the command and all that it started.

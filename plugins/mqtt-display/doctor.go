@@ -54,7 +54,7 @@ func (d *display) diagnoseTopic(ctx context.Context, conn *broker.Conn, inbox <-
 }
 
 func failed(subject string, err error) pluginapi.Finding {
-	if fault, ok := errors.AsType[*broker.Fault](err); ok {
+	if fault, ok := errors.AsType[*broker.Error](err); ok {
 		return pluginapi.Finding{Subject: subject, Detail: fault.Cause, Cure: fault.Cure}
 	}
 	return pluginapi.Finding{Subject: subject, Detail: "the broker did not answer in time", Cure: "see the broker's log"}

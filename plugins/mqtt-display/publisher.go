@@ -79,7 +79,7 @@ func (p *publisher) noteFailure(s *session, err error) {
 	if !s.published {
 		p.flaps = 0
 	} else if p.flaps++; p.flaps >= flapLimit {
-		err = &broker.Fault{
+		err = &broker.Error{
 			Cause: fmt.Sprintf("the connection to the broker at %s keeps breaking", p.address),
 			Cure: "see the broker's log: it may refuse messages as large as the cover (lower cover_size), " +
 				"hold a command larger than 1 MiB, or serve another gateway with a copy of this one's state folder",

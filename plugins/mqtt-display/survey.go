@@ -59,7 +59,7 @@ func takeSurvey(ctx context.Context, conn *broker.Conn, inbox <-chan broker.Mess
 			}
 			found.note(topics, m)
 		case <-limit:
-			found.barred = &broker.Fault{Cause: fmt.Sprintf("the broker does not pass on messages under %s/", topics[0]), Cure: accessCure}
+			found.barred = &broker.Error{Cause: fmt.Sprintf("the broker does not pass on messages under %s/", topics[0]), Cure: accessCure}
 			return found, nil
 		case <-ctx.Done():
 			return survey{}, ctx.Err()
@@ -123,19 +123,19 @@ func (d *display) firstTopic(saved footprint) string {
 	return defaultTopic(d.env.GatewayName)
 }
 
-func (d *display) takenFault(owner footprint) *broker.Fault {
+func (d *display) takenFault(owner footprint) *broker.Error {
 	if owner.Gateway == d.id {
-		return &broker.Fault{
+		return &broker.Error{
 			Cause: fmt.Sprintf("the listener %q already publishes under %s", plain(owner.Listener), owner.Topic),
 			Cure:  "give each listener a topic of its own",
 		}
 	}
-	return &broker.Fault{
+	return &broker.Error{
 		Cause: "another gateway already publishes under " + owner.Topic,
 		Cure:  "give each gateway a topic of its own, or if the other is gone, clear the retained message of " + owner.Topic + ownerTopic,
 	}
 }
 
-func refusalFault(filter string) *broker.Fault {
-	return &broker.Fault{Cause: "the broker refuses a subscription to " + filter, Cure: accessCure}
+func refusalFault(filter string) *broker.Error {
+	return &broker.Error{Cause: "the broker refuses a subscription to " + filter, Cure: accessCure}
 }

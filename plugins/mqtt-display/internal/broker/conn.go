@@ -48,7 +48,7 @@ type Conn struct {
 
 // Dial connects and logs in. The connection breaks off when ctx ends. receive
 // gets each incoming message in order, and must not block. Errors other than
-// that of ctx are a [*Fault], here and in every method.
+// that of ctx are an [*Error], here and in every method.
 func Dial(ctx context.Context, o Options, receive func(Message)) (*Conn, error) {
 	password, err := o.password()
 	if err != nil {

@@ -14,19 +14,19 @@ import (
 	"github.com/gorilla/websocket"
 )
 
-// Fault is a failure put in words for a person. The same cause gives the same
+// Error is a failure put in words for a person. The same cause gives the same
 // words each time, so that it can be logged once.
-type Fault struct {
+type Error struct {
 	Cause string
 	Cure  string
 }
 
-func (f *Fault) Error() string { return f.Cause + "; " + f.Cure }
+func (e *Error) Error() string { return e.Cause + "; " + e.Cure }
 
 // dialFault explains why no session came about.
-func dialFault(o Options, err error) *Fault {
-	fault := func(cure, format string, args ...any) *Fault {
-		return &Fault{fmt.Sprintf("the broker at %s ", o.Address) + fmt.Sprintf(format, args...), cure}
+func dialFault(o Options, err error) *Error {
+	fault := func(cure, format string, args ...any) *Error {
+		return &Error{fmt.Sprintf("the broker at %s ", o.Address) + fmt.Sprintf(format, args...), cure}
 	}
 	const wrongKind = "check that the address has the right scheme (tcp, tls, ws or wss) for that port"
 	refused := errors.Is(err, packets.ErrorRefusedNotAuthorised) || errors.Is(err, packets.ErrorRefusedBadUsernameOrPassword)
@@ -56,14 +56,14 @@ func dialFault(o Options, err error) *Fault {
 }
 
 // lossFault explains why a session ended.
-func lossFault(address Address, err error) *Fault {
+func lossFault(address Address, err error) *Error {
 	if errors.Is(err, packets.ErrPacketTooLarge) {
-		return &Fault{
+		return &Error{
 			fmt.Sprintf("the broker at %s sent a message larger than %d MiB", address, maxIncomingBytes>>20),
 			"if it is retained on a command topic, clear it",
 		}
 	}
-	return &Fault{fmt.Sprintf("lost the broker at %s (%s)", address, rootCause(err)), "connecting again"}
+	return &Error{fmt.Sprintf("lost the broker at %s (%s)", address, rootCause(err)), "connecting again"}
 }
 
 // certificateTrouble leaves out the present time, which Go puts in the text

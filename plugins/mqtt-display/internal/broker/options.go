@@ -102,7 +102,7 @@ func (o Options) password() (string, error) {
 	case o.PasswordEnv != "":
 		password, isSet := os.LookupEnv(o.PasswordEnv)
 		if !isSet {
-			return "", &Fault{"the variable that password_env names is not set", "set it in the environment of sendspin-gw"}
+			return "", &Error{"the variable that password_env names is not set", "set it in the environment of sendspin-gw"}
 		}
 		return password, nil
 	}
@@ -118,7 +118,7 @@ func (o Options) tlsConfig() (*tls.Config, error) {
 		}
 		config.RootCAs = x509.NewCertPool()
 		if !config.RootCAs.AppendCertsFromPEM(text) {
-			return nil, &Fault{fmt.Sprintf("ca_file %s holds no certificate", o.CAFile), "give the authority's certificate in PEM form"}
+			return nil, &Error{fmt.Sprintf("ca_file %s holds no certificate", o.CAFile), "give the authority's certificate in PEM form"}
 		}
 	}
 	if o.CertFile != "" {
@@ -132,7 +132,7 @@ func (o Options) tlsConfig() (*tls.Config, error) {
 		}
 		pair, err := tls.X509KeyPair(certificate, key)
 		if err != nil {
-			return nil, &Fault{fmt.Sprintf("cert_file and key_file cannot be used (%v)", err), "give a certificate and its unencrypted key in PEM form"}
+			return nil, &Error{fmt.Sprintf("cert_file and key_file cannot be used (%v)", err), "give a certificate and its unencrypted key in PEM form"}
 		}
 		config.Certificates = []tls.Certificate{pair}
 	}
@@ -141,7 +141,7 @@ func (o Options) tlsConfig() (*tls.Config, error) {
 
 func readFile(setting, path string) ([]byte, error) {
 	fault := func(err error) error {
-		return &Fault{fmt.Sprintf("cannot read %s (%v)", setting, err), "check the path, and that the gateway's user may read it"}
+		return &Error{fmt.Sprintf("cannot read %s (%v)", setting, err), "check the path, and that the gateway's user may read it"}
 	}
 	file, err := os.Open(path)
 	if err != nil {

@@ -1,0 +1,111 @@
+// Package snapcast is a sink that plays through snapserver, in step with the
+// other rooms.
+//
+// snapserver reads its pipe one chunk at a time on a fixed grid, and its clients
+// play the next unread frame one buffer after each read. So watching the reads
+// tells when every frame is heard.
+//
+// The SDK's device loop writes the pipe. One goroutine for each open device
+// watches the reads, and shares a mutex with it that nobody holds across a wait.
+// With script_stream set, the Listen goroutine owns the choice of zone, and each
+// connected [ControlScript] has one goroutine to read and one to notify.
+package snapcast
+
+import (
+	"errors"
+	"net"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/sendspin-gw/sendspin-gw/pluginapi"
+)
+
+// The range of buffer_ms: from snapserver's least to the longest latency that a sink may have.
+const (
+	minBufferMS = 20
+	maxBufferMS = 4000
+)
+
+const defaultControlPort = "1705"
+
+type settings struct {
+	Pipe          string `json:"pipe" required:"true" help:"the path of snapserver's pipe:// source"`
+	Format        string `json:"format" help:"that source's sampleformat, as rate:bits:channels"`
+	BufferMS      int    `json:"buffer_ms" help:"the buffer in the [stream] part of snapserver.conf"`
+	Control       string `json:"control" help:"snapserver's TCP control address, like 127.0.0.1:1705, to check the format with"`
+	ScriptStream  string `json:"script_stream" help:"the source's name; lets its control script show the track in Snapcast apps"`
+	ScriptButtons bool   `json:"script_buttons" help:"whether Snapcast apps may also control playback"`
+}
+
+// Plugin declares the sink.
+func Plugin(version string) pluginapi.Plugin {
+	info := pluginapi.Info{Name: "snapcast", Version: version, Summary: "plays through snapserver's pipe, in sync"}
+	return pluginapi.NewSink(info, settings{Format: "48000:16:2", BufferMS: 1000, ScriptButtons: true}, create)
+}
+
+func create(env pluginapi.Env, given settings) (pluginapi.Sink, error) {
+	var mistakes []error
+	if !filepath.IsAbs(given.Pipe) {
+		mistakes = append(mistakes, pluginapi.BadSetting("pipe", "must be an absolute path like /run/snapserver/sendspin, without pipe://"))
+	}
+	format, err := parseFormat(given.Format)
+	if err != nil {
+		mistakes = append(mistakes, pluginapi.BadSetting("format", "%v", err))
+	}
+	if given.BufferMS < minBufferMS || given.BufferMS > maxBufferMS {
+		mistakes = append(mistakes, pluginapi.BadSetting("buffer_ms", "must be from %d to %d, and equal to snapserver's buffer", minBufferMS, maxBufferMS))
+	}
+	if given.Control != "" {
+		if given.Control, err = controlAddress(given.Control); err != nil {
+			mistakes = append(mistakes, pluginapi.BadSetting("control", "%v", err))
+		}
+	}
+	if len(given.ScriptStream) > maxStreamName {
+		mistakes = append(mistakes, pluginapi.BadSetting("script_stream", "may be %d bytes long at most; give the source a shorter name", maxStreamName))
+	}
+	if len(mistakes) > 0 {
+		return nil, errors.Join(mistakes...)
+	}
+
+	s := &sink{settings: given, format: format, latency: time.Duration(given.BufferMS) * time.Millisecond, log: env.Log}
+	if given.ScriptStream != "" {
+		return &scriptedSink{sink: s}, nil
+	}
+	return s, nil
+}
+
+// parseFormat reads snapserver's notation. Its 24-bit samples take four bytes.
+func parseFormat(text string) (pluginapi.Format, error) {
+	parts := regexp.MustCompile(`^(\d{1,6}):(\d\d?):(\d\d?)$`).FindStringSubmatch(text)
+	if parts == nil {
+		return pluginapi.Format{}, errors.New(`must be rate:bits:channels, like "48000:16:2"`)
+	}
+	rate, _ := strconv.Atoi(parts[1])
+	channels, _ := strconv.Atoi(parts[3])
+	sample := map[string]pluginapi.SampleFormat{"16": pluginapi.S16, "24": pluginapi.S24, "32": pluginapi.S32}[parts[2]]
+	switch {
+	case rate < pluginapi.MinRate || rate > pluginapi.MaxRate:
+		return pluginapi.Format{}, errors.New("must have a rate from 8000 to 384000")
+	case sample == 0:
+		return pluginapi.Format{}, errors.New("must have 16, 24 or 32 bits")
+	case channels < 1 || channels > pluginapi.MaxChannels:
+		return pluginapi.Format{}, errors.New("must have from 1 to 32 channels")
+	}
+	return pluginapi.Format{Rate: rate, Channels: channels, Sample: sample}, nil
+}
+
+// controlAddress adds the usual port to a bare host.
+func controlAddress(text string) (string, error) {
+	host, port, err := net.SplitHostPort(text)
+	if err != nil {
+		host, port = strings.Trim(text, "[]"), defaultControlPort
+	}
+	number, err := strconv.ParseUint(port, 10, 16)
+	if err != nil || number == 0 || host == "" || strings.ContainsAny(host, "/ ") {
+		return "", errors.New("must be a host and port like 127.0.0.1:1705")
+	}
+	return net.JoinHostPort(host, port), nil
+}

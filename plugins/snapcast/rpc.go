@@ -1,0 +1,88 @@
+package snapcast
+
+import (
+	"bufio"
+	"encoding/json"
+	"io"
+)
+
+// The methods of snapserver's stream plugin protocol: JSON-RPC 2.0, a message a line.
+const (
+	methodReady         = "Plugin.Stream.Ready"
+	methodProperties    = "Plugin.Stream.Player.Properties"
+	methodGetProperties = "Plugin.Stream.Player.GetProperties"
+	methodControl       = "Plugin.Stream.Player.Control"
+	methodSetProperty   = "Plugin.Stream.Player.SetProperty"
+)
+
+// JSON-RPC's error codes.
+const (
+	codeUnknownMethod = -32601
+	codeFailed        = -32603
+)
+
+// The longest lines that are taken.
+const (
+	maxRequestBytes = 64 << 10
+	maxAnswerBytes  = 2 * maxCoverBytes
+)
+
+const (
+	// socketPrefix and a stream's name make the address at which its sink and
+	// its script meet. An abstract socket needs no folder that both users may
+	// enter, and the name is all that snapserver 0.26 tells a script.
+	socketPrefix  = "@sendspin-gw/snapcast/"
+	maxStreamName = 107 - len(socketPrefix)
+)
+
+type request struct {
+	ID     json.RawMessage `json:"id"`
+	Method string          `json:"method"`
+	Params json.RawMessage `json:"params"`
+}
+
+type message struct {
+	Version string          `json:"jsonrpc"`
+	ID      json.RawMessage `json:"id,omitempty"`
+	Method  string          `json:"method,omitempty"`
+	Params  any             `json:"params,omitempty"`
+	Result  any             `json:"result,omitempty"`
+	Error   *rpcError       `json:"error,omitempty"`
+}
+
+type rpcError struct {
+	Code    int    `json:"code"`
+	Message string `json:"message"`
+	Data    string `json:"data"` // snapserver passes on this, and needs it to be a string
+}
+
+// answer returns the reply to a line from snapserver, and false if it needs
+// none. do carries out a request that would change something.
+func answer(line []byte, now properties, do func(request) error) (message, bool) {
+	var r request
+	if json.Unmarshal(line, &r) != nil || r.ID == nil {
+		return message{}, false
+	}
+	switch r.Method {
+	case methodGetProperties:
+		return message{ID: r.ID, Result: now}, true
+	case methodControl, methodSetProperty:
+		if err := do(r); err != nil {
+			return message{ID: r.ID, Error: &rpcError{codeFailed, "Internal error", err.Error()}}, true
+		}
+		return message{ID: r.ID, Result: "ok"}, true
+	}
+	return message{ID: r.ID, Error: &rpcError{codeUnknownMethod, "Method not found", "sendspin-gw has no such method"}}, true
+}
+
+// send writes a message in one Write, so that those of several goroutines never mingle.
+func send(w io.Writer, m message) error {
+	m.Version = "2.0"
+	return json.NewEncoder(w).Encode(m)
+}
+
+func scanLines(r io.Reader, longest int) *bufio.Scanner {
+	lines := bufio.NewScanner(r)
+	lines.Buffer(nil, longest)
+	return lines
+}

@@ -1,0 +1,147 @@
+package snapcast
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/sendspin-gw/sendspin-gw/pluginapi"
+)
+
+// redialEvery is the pace of looks for the sink. Nothing tells when a socket appears.
+const redialEvery = time.Second
+
+// ControlScript is what snapserver starts for a source's controlscript. It relays
+// between snapserver, on in and out, and the sink whose script_stream is the
+// --stream=NAME in args. It returns when in or the context ends.
+//
+// snapserver starts a script only once, so this outlives any number of gateways,
+// and stands in as a stopped player while there is none.
+func ControlScript(ctx context.Context, args []string, in io.Reader, out io.Writer) error {
+	stream, err := streamName(args)
+	if err != nil {
+		return err
+	}
+	r := &relay{snapserver: &lockedWriter{w: out}}
+	if err := send(r.snapserver, message{Method: methodReady}); err != nil {
+		return err
+	}
+	life, end := context.WithCancelCause(ctx)
+	defer end(nil)
+	go func() { end(r.forwardRequests(in)) }() // not waited for, as a read of in cannot be interrupted
+	for life.Err() == nil {
+		if conn, err := new(net.Dialer).DialContext(life, "unix", socketPrefix+stream); err == nil {
+			if err := r.forwardAnswers(life, conn); err != nil {
+				return err
+			}
+		}
+		select {
+		case <-life.Done():
+		case <-time.After(redialEvery):
+		}
+	}
+	if cause := context.Cause(life); ctx.Err() == nil && !errors.Is(cause, context.Canceled) {
+		return cause
+	}
+	return nil
+}
+
+// streamName ignores other arguments, as each snapserver has its own.
+func streamName(args []string) (string, error) {
+	for _, arg := range args {
+		if name, found := strings.CutPrefix(arg, "--stream="); found && name != "" {
+			if len(name) > maxStreamName {
+				return "", fmt.Errorf("the stream's name may be %d bytes long at most; shorten name= in snapserver's source", maxStreamName)
+			}
+			return name, nil
+		}
+	}
+	return "", errors.New("--stream=NAME is missing; this is for snapserver to start, as the controlscript of a source")
+}
+
+type relay struct {
+	snapserver io.Writer
+
+	mu   sync.Mutex
+	sink net.Conn // nil while there is none
+}
+
+func (r *relay) forwardRequests(in io.Reader) error {
+	absent := func(request) error {
+		return errors.New("sendspin-gw is not running, or has no sink with this script_stream")
+	}
+	lines := scanLines(in, maxRequestBytes)
+	for lines.Scan() {
+		if r.toSink(lines.Text()) {
+			continue
+		}
+		if reply, needed := answer(lines.Bytes(), stopped(), absent); needed {
+			if err := send(r.snapserver, reply); err != nil {
+				return err
+			}
+		}
+	}
+	if err := lines.Err(); err != nil {
+		return fmt.Errorf("read requests of up to %d KiB from snapserver: %w", maxRequestBytes>>10, err)
+	}
+	return nil
+}
+
+func (r *relay) toSink(line string) (taken bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.sink == nil {
+		return false
+	}
+	_ = r.sink.SetWriteDeadline(time.Now().Add(scriptPatience)) // it fails as the write does
+	_, err := io.WriteString(r.sink, line+"\n")
+	if err != nil {
+		_ = r.sink.Close()
+	}
+	return err == nil
+}
+
+// forwardAnswers returns when the sink is gone. An error is snapserver's.
+func (r *relay) forwardAnswers(ctx context.Context, sink net.Conn) error {
+	defer sink.Close()
+	defer context.AfterFunc(ctx, func() { _ = sink.Close() })()
+	defer r.use(nil)
+	admitted := false
+	for lines := scanLines(sink, maxAnswerBytes); lines.Scan(); admitted = true {
+		if !admitted { // a sink speaks first, unless it refuses us
+			r.use(sink)
+		}
+		if _, err := io.WriteString(r.snapserver, lines.Text()+"\n"); err != nil {
+			return err
+		}
+	}
+	if !admitted || ctx.Err() != nil {
+		return nil //nolint:nilerr // the caller knows why the context ended
+	}
+	return send(r.snapserver, message{Method: methodProperties, Params: stopped()})
+}
+
+func (r *relay) use(sink net.Conn) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.sink = sink
+}
+
+func stopped() properties { return describe(pluginapi.Zone{}, false, 0) }
+
+// lockedWriter keeps each Write whole.
+type lockedWriter struct {
+	mu sync.Mutex
+	w  io.Writer
+}
+
+func (l *lockedWriter) Write(p []byte) (int, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.w.Write(p)
+}

@@ -244,7 +244,7 @@ func TestAStopOwedFromBeforeACrashIsRunOnce(t *testing.T) {
 	b.write(startedFile, string(fixture))
 	s := settings{OnStop: b.line(record)}
 	b.start(s, idle("kitchen"))
-	b.awaitLog("stop")
+	b.await("the stop on disk", func() bool { return !strings.Contains(b.read(startedFile), "kitchen") })
 	b.stop()
 	b.start(s, idle("kitchen"))
 	b.stop()

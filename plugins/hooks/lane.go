@@ -15,6 +15,11 @@ const (
 	leaveAfter  = 700 * time.Millisecond
 )
 
+var (
+	errCutShort    = errors.New("was cut short, as the listener is stopping")
+	errLeftRunning = errors.New("outlives the listener")
+)
+
 // lane runs the jobs of a zone, one at a time and in order.
 type lane struct {
 	*listener
@@ -101,19 +106,26 @@ func (l *lane) perform(j job) {
 	var err error
 	if command := l.settings.command(j.event); len(command) > 0 {
 		err = l.execute(j, command)
-		if !errors.Is(err, errCutShort) {
-			l.health.note(j.zone.ID, j.event, err)
-		}
+		l.noteResult(j, err)
 	} else if j.event == start {
 		l.noteStart(j)
 	}
-	// A stop that failed is still owed when the plugin next starts.
+	// A stop that was not seen to succeed is still owed when the plugin next starts.
 	if j.event == stop && err == nil {
 		l.started.remove(l.id)
 	}
 }
 
-var errCutShort = errors.New("was cut short by the shutdown")
+func (l *lane) noteResult(j job, err error) {
+	switch {
+	case errors.Is(err, errLeftRunning):
+	case errors.Is(err, errCutShort) || err != nil && j.shutdown:
+		// No status is left to show it in.
+		l.env.Log.Warn("a hook did not succeed", "hook", j.event.setting(), "zone", j.zone.ID, "error", err)
+	default:
+		l.health.note(j.zone.ID, j.event, err)
+	}
+}
 
 func (l *lane) execute(j job, command []string) error {
 	limit := seconds(l.settings.TimeoutS)
@@ -148,11 +160,10 @@ func (l *lane) execute(j job, command []string) error {
 		return fmt.Errorf("was killed after %v; make it quicker, or raise timeout_s", limit)
 	case <-hurry:
 		p.kill()
-		l.env.Log.Warn("killed a hook, as the listener is stopping", "hook", j.event.setting(), "zone", j.zone.ID)
 		return errCutShort
 	case <-l.leave:
 		p.abandon()
-		return nil
+		return errLeftRunning
 	}
 }
 

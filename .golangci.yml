@@ -43,6 +43,8 @@ linters:
           deny:
             - pkg: github.com/sendspin-gw/sendspin-gw/plugins
               desc: only cmd/sendspin-gw names the built-in plugins
+    misspell:
+      ignore-rules: [mosquitto]
     nolintlint:
       require-explanation: true
       require-specific: true

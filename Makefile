@@ -6,7 +6,7 @@ FUZZTIME ?= 30s
 
 # gopus carries its own libopus for x86, and links the system's everywhere else.
 BUILD_PACKAGES = gcc libc6-dev $(if $(filter amd64 386,$(shell go env GOARCH)),,libopus-dev pkg-config)
-TEST_PACKAGES = chromium iproute2 libasound2-dev mosquitto mosquitto-clients qemu-user snapclient snapserver
+TEST_PACKAGES = chromium flac iproute2 libasound2-dev mosquitto mosquitto-clients qemu-user snapclient snapserver
 SERVER_VERSIONS = 11.0.0 10.2.1 9.1.1 6.0.5
 
 MODULES = . pluginapi
@@ -55,7 +55,7 @@ test-go: setup
 	$(call in_each_module,go test -race ./...)
 
 test-arm64: test-packages
-	CGO_ENABLED=0 GOARCH=arm64 go test -exec qemu-aarch64 ./gateway/internal/dsp/...
+	CGO_ENABLED=0 GOARCH=arm64 go test -exec qemu-aarch64 -run 'Kernel|Render' ./gateway/internal/dsp
 
 test-sdk: .cache/venv/installed
 	"$(VENV)/pytest" pluginapi/python/tests

@@ -57,8 +57,8 @@ type PluginServiceClient interface {
 	SetVolume(ctx context.Context, in *SetVolumeRequest, opts ...grpc.CallOption) (*SetVolumeResponse, error)
 	// WatchVolume reports changes of the hardware volume that others make.
 	WatchVolume(ctx context.Context, in *WatchVolumeRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchVolumeResponse], error)
-	// Listen carries state to a listener and commands back. The gateway ends its
-	// side to ask for a clean stop.
+	// Listen carries state to a listener and commands back. When the gateway ends
+	// or cancels the call, the listener says its goodbyes.
 	Listen(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[ListenRequest, ListenResponse], error)
 }
 
@@ -185,8 +185,8 @@ type PluginServiceServer interface {
 	SetVolume(context.Context, *SetVolumeRequest) (*SetVolumeResponse, error)
 	// WatchVolume reports changes of the hardware volume that others make.
 	WatchVolume(*WatchVolumeRequest, grpc.ServerStreamingServer[WatchVolumeResponse]) error
-	// Listen carries state to a listener and commands back. The gateway ends its
-	// side to ask for a clean stop.
+	// Listen carries state to a listener and commands back. When the gateway ends
+	// or cancels the call, the listener says its goodbyes.
 	Listen(grpc.BidiStreamingServer[ListenRequest, ListenResponse]) error
 	mustEmbedUnimplementedPluginServiceServer()
 }

@@ -1,0 +1,223 @@
+package pluginapi
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/sendspin-gw/sendspin-gw/pluginapi/pluginpb"
+)
+
+var mono = Format{Rate: 8000, Channels: 1, Sample: S16}
+
+// speaker plays in simulated time and remembers all that it was given. Its
+// Write blocks while it holds more than capacity, if that is set.
+type speaker struct {
+	now      func() Instant
+	capacity time.Duration
+	placed   bool
+
+	mu     sync.Mutex
+	began  Instant
+	audio  []byte
+	fault  error
+	stuck  bool
+	closed bool
+}
+
+const speakerLatency = 30 * time.Millisecond
+
+func (s *speaker) with(change func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	change()
+}
+
+func (s *speaker) Offer(context.Context) (Offer, error) {
+	return Offer{Buffer: 100 * time.Millisecond, Latency: speakerLatency}, nil
+}
+
+func (s *speaker) Open(context.Context, Format) (io.WriteCloser, error) {
+	if s.began = s.now(); s.placed {
+		return placedSpeaker{s}, nil
+	}
+	return s, nil
+}
+
+func (s *speaker) Write(pcm []byte) (n int, err error) {
+	var until Instant
+	s.with(func() {
+		if err, s.fault = s.fault, nil; err != nil {
+			s.began, s.audio = s.now().Add(firstPause), nil
+			return
+		}
+		s.audio = append(s.audio, pcm...)
+		until = s.began.Add(mono.Duration(int64(len(s.audio)/2)) - s.capacity)
+	})
+	if s.capacity > 0 && err == nil {
+		time.Sleep(until.Sub(s.now()))
+	}
+	return len(pcm), err
+}
+
+func (s *speaker) Close() error {
+	s.with(func() { s.closed = true })
+	return nil
+}
+
+type placedSpeaker struct{ *speaker }
+
+func (s placedSpeaker) Position() (position Position, _ error) {
+	s.with(func() {
+		played := mono.Frames(s.now().Sub(s.began))
+		if s.stuck {
+			played = 0
+		}
+		position = Position{Queued: len(s.audio)/2 - int(played), Time: s.now().Add(speakerLatency)}
+	})
+	return position, nil
+}
+
+type playCall = call[pluginpb.PlayRequest, pluginpb.PlayResponse]
+
+func playing(t *testing.T, device *speaker, run func(t *testing.T, c *playCall, exit func())) {
+	t.Helper()
+	synctest.Test(t, func(t *testing.T) {
+		life, exit := context.WithCancel(t.Context())
+		defer exit()
+		s := configured(life, t, NewSink(Info{}, struct{}{}, func(Env, struct{}) (Sink, error) { return device, nil }))
+		device.now = s.now
+		c := startCall(t, s.Play)
+		c.in <- &pluginpb.PlayRequest{Request: &pluginpb.PlayRequest_Open{Open: &pluginpb.Open{Rate: 8000, Channels: 1, Sample: pluginpb.SampleFormat_SAMPLE_FORMAT_S16}}}
+		run(t, c, exit)
+		exit()
+		<-c.ctx.Done()
+	})
+}
+
+func write(c *playCall, epoch uint32, first int64, frames int, value byte) {
+	c.in <- &pluginpb.PlayRequest{Request: &pluginpb.PlayRequest_Write{Write: &pluginpb.Write{Epoch: epoch, FirstFrame: first, Pcm: bytes.Repeat([]byte{value}, 2*frames)}}}
+}
+
+func eachKindOfDevice(t *testing.T, run func(*testing.T, *speaker)) {
+	t.Run("with a position", func(t *testing.T) { run(t, &speaker{placed: true}) })
+	t.Run("only blocking", func(t *testing.T) { run(t, &speaker{capacity: 100 * time.Millisecond}) })
+}
+
+func TestProgressTellsWhenFramesAreHeard(t *testing.T) {
+	eachKindOfDevice(t, func(t *testing.T, device *speaker) {
+		playing(t, device, func(t *testing.T, c *playCall, _ func()) {
+			marks := 0
+			for last, end := time.Now(), time.Now().Add(time.Minute); last.Before(end); last = time.Now() {
+				for _, mark := range (<-c.out).GetMarks() {
+					marks++
+					if late := Instant(mark.GetTimeNs()).Sub(device.began) - mono.Duration(mark.GetFrame()) - speakerLatency; late < 0 || late > mono.Duration(1) {
+						t.Fatalf("frame %d is marked %v late", mark.GetFrame(), late)
+					}
+				}
+				if gap := time.Since(last); gap > 500*time.Millisecond {
+					t.Fatalf("no report for %v", gap)
+				}
+			}
+			if marks < 600 {
+				t.Errorf("only %d marks", marks)
+			}
+		})
+	})
+}
+
+func TestFramesPlayAtTheirNumberWhateverTheWrites(t *testing.T) {
+	eachKindOfDevice(t, func(t *testing.T, device *speaker) {
+		playing(t, device, func(t *testing.T, c *playCall, _ func()) {
+			next := (<-c.out).GetNextFrame()
+			write(c, 1, 0, 4000, 1)       // partly late
+			write(c, 1, 3000, 500, 2)     // replaces
+			write(c, 2, 4000, 500, 3)     // another epoch
+			write(c, 1, 15000, 9000, 4)   // across the ring's end, and partly too far ahead
+			write(c, 1, 1<<62, 10, 5)     // far too far
+			write(c, 1, -(1 << 62), 9, 6) // far too late
+			time.Sleep(5 * time.Second)
+			want := make([]byte, 2*36000)
+			for _, span := range [][3]int64{{next, 4000, 1}, {3000, 3500, 2}, {15000, next + 16000, 4}} {
+				copy(want[2*span[0]:], bytes.Repeat([]byte{byte(span[2])}, int(2*(span[1]-span[0]))))
+			}
+			device.with(func() {
+				for i := range want {
+					if device.audio[i] != want[i] && (i/2 < int(next) || i/2 >= int(next)+160) && (i/2 < int(next)+16000 || i/2 >= int(next)+16160) {
+						t.Fatalf("frame %d is %d, want %d", i/2, device.audio[i], want[i])
+					}
+				}
+			})
+		})
+	})
+}
+
+func TestUnderrunBeginsAnEmptyEpoch(t *testing.T) {
+	eachKindOfDevice(t, func(t *testing.T, device *speaker) {
+		playing(t, device, func(t *testing.T, c *playCall, _ func()) {
+			write(c, 1, 0, 16000, 7)
+			time.Sleep(500 * time.Millisecond)
+			device.with(func() { device.fault = ErrUnderrun })
+			report := <-c.out
+			for report.GetEpoch() == 1 {
+				report = <-c.out
+			}
+			time.Sleep(time.Second)
+			device.with(func() {
+				if report.GetEpoch() != 2 || report.GetNextFrame() > 2000 || len(device.audio) == 0 || bytes.Contains(device.audio, []byte{7}) || device.closed {
+					t.Errorf("after %v the device has %d bytes, old ones too: %t", report, len(device.audio), bytes.Contains(device.audio, []byte{7}))
+				}
+			})
+		})
+	})
+}
+
+func TestDeviceIsClosedOnEveryPath(t *testing.T) {
+	for name, c := range map[string]struct {
+		device *speaker
+		cause  func(*speaker, *playCall, func())
+		want   string
+	}{
+		"the gateway is done": {&speaker{placed: true}, func(_ *speaker, c *playCall, _ func()) { close(c.in) }, ""},
+		"the gateway dies":    {&speaker{placed: true}, func(_ *speaker, _ *playCall, exit func()) { exit() }, ""},
+		"the device fails":    {&speaker{placed: true, fault: errors.New("unplugged")}, nil, "unplugged"},
+		"the device is stuck": {&speaker{placed: true, stuck: true}, nil, "stopped taking audio"},
+		"it never blocks":     {&speaker{}, nil, "must block"},
+		"half a frame": {&speaker{placed: true}, func(_ *speaker, c *playCall, _ func()) {
+			c.in <- &pluginpb.PlayRequest{Request: &pluginpb.PlayRequest_Write{Write: &pluginpb.Write{Pcm: []byte{1}}}}
+		}, "whole frames"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			playing(t, c.device, func(t *testing.T, play *playCall, exit func()) {
+				if began := time.Now(); c.cause != nil {
+					c.cause(c.device, play, exit)
+					defer func() {
+						if took := time.Since(began); took > 0 {
+							t.Errorf("took %v", took)
+						}
+					}()
+				}
+				if err := <-play.ended; (err == nil) != (c.want == "") || err != nil && !strings.Contains(err.Error(), c.want) || !c.device.closed {
+					t.Errorf("ended with %v; closed: %t", err, c.device.closed)
+				}
+			})
+		})
+	}
+}
+
+func TestFeedingAllocatesNothing(t *testing.T) {
+	f := newFeeder(io.Discard, newTimeline(mono), Offer{Buffer: DefaultBuffer}, Now)
+	if allocations := testing.AllocsPerRun(500, func() {
+		_ = f.feed(500)
+		f.line.mark(f.written, f.now())
+		f.reportIfDue(f.now())
+	}); allocations > 0 {
+		t.Errorf("%v allocations", allocations)
+	}
+}

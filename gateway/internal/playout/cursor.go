@@ -43,11 +43,24 @@ const lossy = 32
 
 // player renders a source at a cursor. It holds only scratch memory.
 type player struct {
-	source *Source
-	window planes
+	source     *Source
+	resamplers resamplers
+	window     planes
+}
 
-	resampler *dsp.Resampler
-	from, to  int // its rates
+// resamplers holds one for each pair of rates, shared by a task's voices.
+type resamplers map[[2]int]*dsp.Resampler
+
+func (r resamplers) between(from, to int) *dsp.Resampler {
+	const most = 8
+	rates := [2]int{from, to}
+	if r[rates] == nil {
+		if len(r) == most {
+			clear(r)
+		}
+		r[rates] = dsp.NewResampler(from, to)
+	}
+	return r[rates]
 }
 
 // play fills out, and returns how many bits of it count: 0 if it is silent.
@@ -93,12 +106,13 @@ func (p *player) align(c *cursor, frames int, when cue) (silence int) {
 // is over, and returns how many frames that was.
 func (p *player) track(c *cursor, out planes, when cue) (frames, bits int) {
 	whole := when.slips && c.run.rate == when.rate
+	var resampler *dsp.Resampler
 	reach := 2
 	if whole {
 		c.place = c.place.rounded()
 	} else {
-		p.tune(c.run.rate, when.rate)
-		reach = p.resampler.Reach() + 1
+		resampler = p.resamplers.between(c.run.rate, when.rate)
+		reach = resampler.Reach() + 1
 	}
 
 	p.source.mu.Lock()
@@ -118,7 +132,7 @@ func (p *player) track(c *cursor, out planes, when cue) (frames, bits int) {
 	case whole:
 		copySlipping(out, p.window, reach, slip)
 	default:
-		p.resampler.Render(out, p.window, float64(reach)+c.place.fraction, step)
+		resampler.Render(out, p.window, float64(reach)+c.place.fraction, step)
 		bits = lossy
 	}
 	c.applyFade(out, when.rate)
@@ -126,12 +140,6 @@ func (p *player) track(c *cursor, out planes, when cue) (frames, bits int) {
 	c.place = c.place.plus(float64(frames)*step + float64(slip))
 	c.moveOn(end, next)
 	return frames, bits
-}
-
-func (p *player) tune(from, to int) {
-	if p.from != from || p.to != to {
-		p.resampler, p.from, p.to = dsp.NewResampler(from, to), from, to
-	}
 }
 
 // measure updates the error, and starts to fade out if the cursor cannot stay.

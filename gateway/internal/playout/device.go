@@ -2,9 +2,7 @@ package playout
 
 import (
 	"context"
-	"log/slog"
 	"slices"
-	"time"
 
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/clock"
 	"github.com/sendspin-gw/sendspin-gw/pluginapi"
@@ -30,7 +28,7 @@ func (t *Task) open(ctx context.Context, play bool) {
 	if err != nil && ctx.Err() == nil {
 		t.fail(err)
 	} else if !play {
-		t.trouble.clear()
+		t.trouble.Set("")
 	}
 }
 
@@ -95,49 +93,6 @@ func (t *Task) close() {
 // fail closes the device, and has it tried again.
 func (t *Task) fail(err error) {
 	t.close()
-	now := t.Clock()
-	t.probed, t.retryAt = false, now.Add(retryBusy)
-	t.trouble.set(err.Error(), now)
-}
-
-// trouble is a sink's problem, logged so that a device that flaps for months
-// does not fill a disk.
-type trouble struct {
-	log     *slog.Logger
-	problem string
-
-	loggedAt  map[string]clock.Local
-	announced bool // the log's last word is a problem
-}
-
-func (t *trouble) set(problem string, now clock.Local) {
-	if problem != t.problem {
-		t.problem = problem
-		t.announced = t.warn(problem, now) || t.announced
-	}
-}
-
-// warn logs a problem unless it did so lately.
-func (t *trouble) warn(problem string, now clock.Local) (logged bool) {
-	const quietFor, remembered = 10 * time.Minute, 16
-	for old, at := range t.loggedAt {
-		if now.Sub(at) > quietFor {
-			delete(t.loggedAt, old)
-		}
-	}
-	if _, lately := t.loggedAt[problem]; lately || len(t.loggedAt) == remembered {
-		return false
-	} else if t.loggedAt == nil {
-		t.loggedAt = map[string]clock.Local{}
-	}
-	t.loggedAt[problem] = now
-	t.log.Warn("cannot play", "problem", problem)
-	return true
-}
-
-func (t *trouble) clear() {
-	if t.announced {
-		t.log.Info("the device works again")
-	}
-	t.problem, t.announced = "", false
+	t.probed, t.retryAt = false, t.Clock().Add(retryBusy)
+	t.trouble.Set(err.Error())
 }

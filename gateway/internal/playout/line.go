@@ -16,7 +16,7 @@ const (
 	recentMarks = 12
 
 	// Skews are the device's frame time over the nominal one, less 1.
-	usualSkew = 200e-6
+	usualSkew = 80e-6
 	maxSkew   = 4000e-6
 
 	// markNoise is the scatter of a perfect device's marks, in seconds.
@@ -37,6 +37,8 @@ type line struct {
 	originAt clock.Local
 	skew     float64
 
+	expected float64 // the skew to assume until the marks show another
+
 	points []point
 	sorted []float64
 }
@@ -45,7 +47,15 @@ type line struct {
 type point struct{ x, y float64 }
 
 // restart forgets the marks but not the skew, which outlasts an underrun.
-func (l *line) restart(rate int) { l.rate, l.marks = float64(rate), l.marks[:0] }
+func (l *line) restart(rate int) {
+	if !l.young() {
+		l.expected = l.skew
+	}
+	l.rate, l.marks, l.skew = float64(rate), l.marks[:0], l.expected
+}
+
+// young tells whether the fit rests on so few marks that it still moves.
+func (l *line) young() bool { return len(l.marks) < 5*recentMarks }
 
 func (l *line) known() bool { return len(l.marks) > 0 }
 
@@ -82,8 +92,9 @@ func (l *line) add(marks []Mark) {
 	if l.timingChanged(points) {
 		points = points[len(points)-recentMarks:]
 		l.keep(recentMarks)
+		l.expected = l.skew
 	}
-	offset, slope := envelope(l.withoutEarly(points), -maxSkew-l.skew, maxSkew-l.skew)
+	offset, slope := envelope(l.withoutEarly(points), l.expected-l.skew, -maxSkew-l.skew, maxSkew-l.skew)
 	l.originAt, l.skew = l.originAt.Add(seconds(offset)), l.skew+slope
 }
 
@@ -132,9 +143,9 @@ func (l *line) withoutEarly(points []point) []point {
 }
 
 // envelope returns the likeliest line under the points, given that lateness is
-// exponential and that slopes far from zero are unusual. With few points it so
-// keeps its slope; with many it is the line closest to them all.
-func envelope(points []point, lowest, highest float64) (offset, slope float64) {
+// exponential and that slopes far from the expected one are unusual. With few
+// points it so keeps to that; with many it is the line closest to them all.
+func envelope(points []point, expected, lowest, highest float64) (offset, slope float64) {
 	var mean point
 	for _, p := range points {
 		mean.x += p.x / float64(len(points))
@@ -149,12 +160,12 @@ func envelope(points []point, lowest, highest float64) (offset, slope float64) {
 		}
 		return x, offset
 	}
-	// The cost is N·log(mean lateness) + slope²/2σ²; bisect on its derivative.
+	// The cost is N·log(mean lateness) + (slope − expected)²/2σ²; bisect on its derivative.
 	for range 24 {
 		slope = (lowest + highest) / 2
 		x, offset := touch(slope)
 		late := mean.y - slope*mean.x - offset + markNoise/5
-		if float64(max(len(points)-3, 0))*(x-mean.x)/late+slope/(usualSkew*usualSkew) > 0 {
+		if float64(max(len(points)-3, 0))*(x-mean.x)/late+(slope-expected)/(usualSkew*usualSkew) > 0 {
 			highest = slope
 		} else {
 			lowest = slope

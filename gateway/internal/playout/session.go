@@ -126,12 +126,16 @@ func (s *session) render(voices []*voice, now clock.Local) (deadline clock.Local
 
 // isStale tells whether anything that the replaceable blocks rest on has changed.
 func (s *session) isStale(voices []*voice, first int64) bool {
+	limit := float64(staleMicros)
+	if s.line.young() {
+		limit /= 5 // the first note is placed by the best fit there is in time
+	}
 	for _, v := range voices {
 		if v.stale {
 			return true
 		}
 		for _, block := range []int64{first, s.next - 1} {
-			if saved := v.checkpoint(block); saved != nil && v.look.busy && math.Abs(v.micros(s.timeOf(block))-saved.micros) > staleMicros {
+			if saved := v.checkpoint(block); saved != nil && v.look.busy && math.Abs(v.micros(s.timeOf(block))-saved.micros) > limit {
 				return true
 			}
 		}

@@ -26,6 +26,7 @@ import (
 	"time"
 
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/clock"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/trouble"
 	"github.com/sendspin-gw/sendspin-gw/pluginapi"
 )
 
@@ -52,13 +53,14 @@ type Task struct {
 	Options
 	wake chan struct{}
 
-	voices    []*voice
-	line      line
-	offer     *pluginapi.Offer // the last one
-	lead      time.Duration
-	busyAt    clock.Local // when a voice last had audio
-	underruns int64
-	trouble   trouble
+	voices     []*voice
+	resamplers resamplers
+	line       line
+	offer      *pluginapi.Offer // the last one
+	lead       time.Duration
+	busyAt     clock.Local // when a voice last had audio
+	underruns  int64
+	trouble    trouble.Log
 
 	// What belongs to one run.
 	sink    Sink
@@ -74,7 +76,7 @@ type Task struct {
 
 // NewTask returns a task with no outputs.
 func NewTask(options Options) *Task {
-	return &Task{Options: options, wake: make(chan struct{}, 1), trouble: trouble{log: options.Log}}
+	return &Task{Options: options, wake: make(chan struct{}, 1), resamplers: resamplers{}, trouble: trouble.Log{To: options.Log}}
 }
 
 // SetOutputs replaces the outputs. Those that stay play on undisturbed, and
@@ -138,7 +140,7 @@ func (t *Task) report(progress Progress, open bool, dead <-chan struct{}) {
 		}
 	}
 	if t.session.line.known() {
-		t.trouble.clear()
+		t.trouble.Set("")
 	}
 }
 
@@ -194,7 +196,7 @@ func (t *Task) adoptOutputs() {
 	})
 	for _, output := range outputs {
 		if !slices.ContainsFunc(t.voices, func(v *voice) bool { return !v.retired && v.equal(output) }) {
-			v := newVoice(output)
+			v := newVoice(output, t.resamplers)
 			v.Source.attach(v, t.wake)
 			if t.voices = append(t.voices, v); t.session != nil {
 				v.fit(t.session.format)
@@ -233,7 +235,6 @@ func (t *Task) fadeOut(timer *time.Timer, dead <-chan struct{}) {
 func (t *Task) leave() {
 	t.close()
 	t.mixer.stop()
-	t.trouble.problem = ""
 	t.publish()
 	for _, v := range t.voices {
 		v.Source.detach(v)

@@ -73,8 +73,8 @@ type checkpoint struct {
 	sounding bool
 }
 
-func newVoice(output Output) *voice {
-	return &voice{Output: output, player: player{source: output.Source}, stale: true}
+func newVoice(output Output, shared resamplers) *voice {
+	return &voice{Output: output, player: player{source: output.Source, resamplers: shared}, stale: true}
 }
 
 // fit adapts the voice to a newly opened device.

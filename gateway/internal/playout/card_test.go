@@ -1,0 +1,151 @@
+package playout
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/clock"
+	"github.com/sendspin-gw/sendspin-gw/pluginapi"
+)
+
+// card is a simulated sink: a timeline in front of a DAC with a clock of its
+// own, which shows every frame it plays to an ear.
+type card struct {
+	now     clock.Clock
+	offer   pluginapi.Offer
+	ppm     float64
+	step    time.Duration // its position moves in steps of this
+	ear     func(at clock.Local, frameSeconds float64, format pluginapi.Format, pcm []byte)
+	knob    chan int
+	random  *rand.Rand
+	playing sync.WaitGroup
+
+	mu       sync.Mutex
+	fault    error
+	underrun bool
+	opens    int
+	writes   int
+	open     bool
+	levels   []int
+}
+
+func (c *card) with(change func()) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	change()
+}
+
+func (c *card) Offer(context.Context) (offer pluginapi.Offer, err error) {
+	c.with(func() { err = c.fault })
+	return c.offer, err
+}
+
+func (c *card) SetVolume(_ context.Context, level int) error {
+	c.with(func() { c.levels = append(c.levels, level) })
+	return nil
+}
+
+func (c *card) WatchVolume(ctx context.Context, changed func(int)) error {
+	for {
+		select {
+		case level := <-c.knob:
+			changed(level)
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+func (c *card) Open(format pluginapi.Format) (Device, error) {
+	c.with(func() { c.opens, c.open = c.opens+1, true })
+	d := &dac{card: c, format: format, progress: make(chan Progress, 64), closing: make(chan struct{})}
+	c.playing.Go(func() {
+		defer close(d.progress)
+		for d.err = errUnderrun; errors.Is(d.err, errUnderrun); {
+			d.err = d.playEpoch()
+		}
+		c.with(func() { c.open = false })
+	})
+	return d, nil
+}
+
+var errUnderrun = errors.New("underrun")
+
+type dac struct {
+	*card
+	format   pluginapi.Format
+	progress chan Progress
+	closing  chan struct{}
+	err      error
+
+	epoch  uint32
+	next   int64
+	future []byte // from next on
+}
+
+func (d *dac) Progress() <-chan Progress { return d.progress }
+func (d *dac) Err() error                { return d.err }
+
+func (d *dac) Close() {
+	close(d.closing)
+	d.playing.Wait()
+}
+
+func (d *dac) Write(epoch uint32, first int64, pcm []byte) {
+	d.with(func() {
+		d.writes++
+		at := int(first-d.next) * d.format.FrameBytes()
+		if epoch != d.epoch || at+len(pcm) <= 0 {
+			return
+		} else if at < 0 {
+			pcm, at = pcm[-at:], 0
+		}
+		d.extend(at + len(pcm))
+		copy(d.future[at:], pcm)
+	})
+}
+
+func (d *dac) extend(size int) {
+	d.future = append(d.future, make([]byte, max(0, size-len(d.future)))...)
+}
+
+func (d *dac) playEpoch() (err error) {
+	began, frameSeconds := d.now(), 1/(float64(d.format.Rate)*(1+d.ppm/1e6))
+	timeOf := func(frame int64) clock.Local {
+		return began.Add(d.offer.Latency + seconds(float64(frame)*frameSeconds))
+	}
+	d.with(func() { d.epoch, d.next, d.future, d.underrun = d.epoch+1, 0, nil, false })
+	report, reported := Progress{Epoch: d.epoch}, began
+	for {
+		now := d.now()
+		played := int64(now.Sub(began).Seconds() / frameSeconds)
+		shown := played - played%max(1, d.format.Frames(d.step))
+		report.Marks = append(report.Marks, Mark{shown, now.Add(d.offer.Latency)})
+		d.with(func() {
+			if err = d.fault; d.underrun {
+				err = errUnderrun
+			}
+			size := int(played+d.format.Frames(d.offer.Buffer)-d.next) * d.format.FrameBytes()
+			d.extend(size)
+			d.ear(timeOf(d.next), frameSeconds, d.format, d.future[:size])
+			d.future, d.next = d.future[size:], d.next+int64(size/d.format.FrameBytes())
+			report.Next = d.next
+		})
+		if err != nil {
+			return err
+		}
+		if now.Sub(reported) >= min(reported.Sub(began), 350*time.Millisecond) {
+			d.progress <- report
+			report, reported = Progress{Epoch: d.epoch}, now
+		}
+		rest := min(4*time.Millisecond+now.Sub(began)/8, d.offer.Buffer/2)
+		select {
+		case <-time.After(rest - time.Duration(d.random.Int64N(int64(min(rest/2, 4*time.Millisecond))))):
+		case <-d.closing:
+			return nil
+		}
+	}
+}

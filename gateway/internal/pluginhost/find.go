@@ -12,6 +12,8 @@ import (
 	"syscall"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/config"
 )
 
 // Entry is a plugin that a config file could name.
@@ -60,7 +62,7 @@ func (h *Host) Find(name string) (Entry, error) {
 	if len(h.Dirs) > 0 {
 		where = "give its path, or put it in " + strings.Join(h.Dirs, " or ")
 	}
-	return Entry{}, fmt.Errorf("there is no plugin %q: use one of %s; for one of your own, %s", name, strings.Join(known, ", "), where)
+	return Entry{}, fmt.Errorf("%s (for one of your own, %s)", config.Unknown("plugin", name, known), where)
 }
 
 // vet refuses a file that someone else could swap for their own code, since a

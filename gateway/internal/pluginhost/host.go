@@ -75,8 +75,15 @@ func environment(settings map[string]any) []string {
 		"ALSA_CONFIG_PATH", "ALSA_CONFIG_DIR", "ALSA_PLUGIN_DIR", "ALSA_CARD", "ALSA_PCM_CARD", "ALSA_PCM_DEVICE", "QEMU_LD_PREFIX",
 	}
 	for key, value := range settings {
-		if strings.HasSuffix(key, "_env") {
-			names = append(names, fmt.Sprint(value))
+		if !strings.HasSuffix(key, "_env") {
+			continue
+		}
+		list, isList := value.([]any)
+		if !isList {
+			list = []any{value}
+		}
+		for _, name := range list {
+			names = append(names, fmt.Sprint(name))
 		}
 	}
 	// A plugin has too little to do for a second processor to pay for its wake-ups.

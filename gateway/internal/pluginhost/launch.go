@@ -106,7 +106,7 @@ func (p *Process) connect(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	p.conn = protocol.(*goplugin.GRPCClient).Conn //nolint:forcetypeassert // the only protocol allowed
+	p.conn = protocol.(*goplugin.GRPCClient).Conn // the only protocol allowed
 	p.Client = pluginpb.NewPluginServiceClient(p.conn)
 	if p.Description, err = p.Client.Describe(ctx, &pluginpb.DescribeRequest{}); err != nil {
 		return fmt.Errorf("its Describe failed: %w", plain(err))

@@ -80,7 +80,7 @@ func (p *Process) Kill(reason error) {
 // and frees what it held. It reports whether the plugin went by itself.
 func (p *Process) Stop() (obeyed bool) {
 	p.stopOnce.Do(func() {
-		defer os.RemoveAll(p.socketDir) //nolint:errcheck // at worst an empty folder is left
+		defer os.RemoveAll(p.socketDir)
 		if p.runner.ID() == "" {
 			return
 		}

@@ -42,7 +42,7 @@ type runner struct {
 }
 
 func newRunner(command, env []string, log *pluginLog) *runner {
-	cmd := exec.Command(command[0], command[1:]...) //nolint:gosec,noctx // running a plugin is the point; Kill ends it
+	cmd := exec.Command(command[0], command[1:]...)
 	const lifelineFD = 3
 	cmd.Env = append(env, pluginpb.LifelineKey+"="+strconv.Itoa(lifelineFD))
 	// In a group of its own, Ctrl-C does not reach it before the gateway has faded out.

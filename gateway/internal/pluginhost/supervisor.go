@@ -2,11 +2,11 @@ package pluginhost
 
 import (
 	"context"
-	"log/slog"
 	"sync"
 	"time"
 
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/config"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/trouble"
 )
 
 const (
@@ -15,8 +15,6 @@ const (
 	settledAfter = 2 * time.Second
 	// shutdownLimit covers the fade, the closing of the device and the exit.
 	shutdownLimit = 1600 * time.Millisecond
-	// repeatLogAfter keeps a plugin that dies the same way for months out of the log.
-	repeatLogAfter = 10 * time.Minute
 )
 
 // State is how a supervised plugin is doing.
@@ -29,11 +27,8 @@ type State struct {
 // Supervisor keeps the plugin of one sink or listener running.
 type Supervisor struct {
 	start   func(context.Context) (*Process, error)
-	log     *slog.Logger
+	log     trouble.Log
 	changed func()
-
-	logged   string
-	loggedAt time.Time
 
 	mu    sync.Mutex
 	state State
@@ -44,7 +39,7 @@ type Supervisor struct {
 func (h *Host) Supervisor(cfg *config.Config, section, id string, changed func()) *Supervisor {
 	return &Supervisor{
 		start:   func(ctx context.Context) (*Process, error) { return h.startEntry(ctx, cfg, section, id) },
-		log:     h.logger().With(singular(section), id),
+		log:     trouble.Log{To: h.logger().With(singular(section), id)},
 		changed: changed,
 	}
 }
@@ -99,10 +94,7 @@ func (s *Supervisor) runOne(ctx context.Context, use func(*Process)) (lasted tim
 func (s *Supervisor) report(err error, backoff time.Duration) {
 	problem := sentence(err.Error())
 	s.update(func(state *State) { state.PID, state.Problem = 0, problem+"; restarting it" })
-	if problem != s.logged || time.Since(s.loggedAt) > repeatLogAfter {
-		s.logged, s.loggedAt = problem, time.Now()
-		s.log.Warn(problem, "restart_in", backoff, "restarts", s.State().Restarts)
-	}
+	s.log.Warn(problem, "restart_in", backoff, "restarts", s.State().Restarts)
 }
 
 func (s *Supervisor) update(change func(*State)) {

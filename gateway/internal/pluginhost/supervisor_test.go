@@ -1,0 +1,75 @@
+package pluginhost
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/trouble"
+	"github.com/sendspin-gw/sendspin-gw/pluginapi"
+)
+
+func TestRestartsAtOnceThenBacksOffForEver(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var log journal
+		var starts []time.Duration
+		began := time.Now()
+		s := &Supervisor{log: trouble.Log{To: slog.New(slog.NewTextHandler(&log, nil))}, changed: func() {}}
+		s.start = func(context.Context) (*Process, error) {
+			starts = append(starts, time.Since(began))
+			return nil, errors.New("no luck")
+		}
+		ctx, cancel := context.WithTimeout(t.Context(), 24*time.Hour)
+		defer cancel()
+		s.Run(ctx, nil)
+		if got := fmt.Sprint(starts[:9]); got != "[0s 0s 1s 3s 7s 15s 31s 47s 1m3s]" || len(starts) < 5400 {
+			t.Errorf("%d starts, at %s", len(starts), got)
+		}
+		if state := s.State(); state.Restarts != len(starts)-1 || !strings.HasPrefix(state.Problem, "no luck") {
+			t.Errorf("state %+v", state)
+		}
+		if lines := strings.Count(log.String(), "\n"); lines > 144 {
+			t.Errorf("%d lines in the log", lines)
+		}
+	})
+}
+
+func TestLateReaperCannotTouchTheReplacement(t *testing.T) {
+	t.Parallel()
+	s := newHost(io.Discard).Supervisor(configOf(t, Sinks, "sink", ""), Sinks, "it", func() {})
+	processes := make(chan *Process)
+	var running sync.WaitGroup
+	t.Cleanup(running.Wait)
+	running.Go(func() {
+		s.Run(t.Context(), func(process *Process) {
+			processes <- process
+			select {
+			case <-process.Dead():
+			case <-t.Context().Done():
+			}
+		})
+	})
+	old := receive(t, processes)
+	var reapers sync.WaitGroup
+	for range 8 {
+		reapers.Go(func() { old.Kill(errors.New("must go")) })
+	}
+	replacement := receive(t, processes)
+	reapers.Wait()
+	old.Kill(errors.New("must go again"))
+	old.Stop()
+
+	if _, err := (Sink{replacement, pluginapi.Now}).Offer(t.Context()); err != nil {
+		t.Errorf("the replacement suffered: %v", err)
+	}
+	if state := s.State(); state != (State{PID: replacement.PID(), Restarts: 1}) || !gone(fmt.Sprint(old.PID())) {
+		t.Errorf("state %+v, with old process %d", state, old.PID())
+	}
+}

@@ -148,13 +148,16 @@ func (s *scriptedSink) serve(ctx context.Context, conn net.Conn, gateway plugina
 			hangUp()
 		}
 	}
+	var turn sync.Mutex // held from a look at the zone until it is told, so that the newest comes last
 	var notifying sync.WaitGroup
 	defer notifying.Wait()
 	defer hangUp()
 	notifying.Go(func() {
 		for ctx.Err() == nil {
+			turn.Lock()
 			_, now, changed := s.current()
 			tell(message{Method: methodProperties, Params: now})
+			turn.Unlock()
 			select {
 			case <-changed:
 			case <-ctx.Done():
@@ -163,11 +166,13 @@ func (s *scriptedSink) serve(ctx context.Context, conn net.Conn, gateway plugina
 	})
 
 	for lines := scanLines(conn, maxRequestBytes); lines.Scan(); {
+		turn.Lock()
 		zoneID, now, _ := s.current()
 		press := func(r request) error { return s.press(ctx, gateway, zoneID, r, now.Position) }
 		if reply, needed := answer(lines.Bytes(), now, press); needed {
 			tell(reply)
 		}
+		turn.Unlock()
 	}
 }
 

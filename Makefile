@@ -48,7 +48,8 @@ check-protocol: .cache/venv/installed
 	cd pluginapi && $(BUF) lint && $(BUF) breaking --against $(BASELINE)
 	rm -rf .cache/generated
 	cd pluginapi && $(BUF) generate --output ../.cache/generated
-	diff -r --exclude handshake.go --exclude '*_test.go' pluginapi/pluginpb .cache/generated/pluginpb
+	cd .cache/generated && for file in pluginpb/*; do \
+		cmp $$file ../../pluginapi/$$file || { echo "pluginapi/$$file is out of date; run make generate"; exit 1; }; done
 	"$(VENV)/python" pluginapi/python/generate.py --check
 
 test-go: setup

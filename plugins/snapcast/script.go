@@ -121,7 +121,7 @@ func (r *relay) forwardAnswers(ctx context.Context, sink net.Conn) error {
 		}
 	}
 	if !admitted || ctx.Err() != nil {
-		return nil //nolint:nilerr // the caller knows why the context ended
+		return nil
 	}
 	return send(r.snapserver, message{Method: methodProperties, Params: stopped()})
 }

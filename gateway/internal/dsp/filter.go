@@ -15,7 +15,7 @@ const (
 
 	kaiserBeta = 11.0
 	// A window that lasts one second is closed stopHz above its cutoff, and
-	// within 0.05 dB of flat passHz below it.
+	// within 0.1 dB of flat passHz below it.
 	stopHz = 3.62
 	passHz = 2.28
 

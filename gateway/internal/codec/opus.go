@@ -61,24 +61,25 @@ func opusDuration(packet []byte) (time.Duration, error) {
 	var frame time.Duration
 	switch config := packet[0] >> 3; {
 	case config < 12: // SILK
-		frame = [...]time.Duration{10, 20, 40, 60}[config%4] * time.Millisecond
+		frame = time.Duration([...]int{10, 20, 40, 60}[config%4]) * time.Millisecond
 	case config < 16: // hybrid
 		frame = 10 * time.Millisecond << (config % 2)
 	default: // CELT
 		frame = 2500 * time.Microsecond << (config % 4)
 	}
 
-	var count time.Duration
+	var count int
 	switch code := packet[0] & 3; {
 	case code == 0:
 		count = 1
 	case code < 3:
 		count = 2
 	case len(packet) > 1:
-		count = time.Duration(packet[1] & 0x3f)
+		count = int(packet[1] & 0x3f)
 	}
-	if count == 0 || count*frame > longestOpusPacket {
+	total := time.Duration(count) * frame
+	if total == 0 || total > longestOpusPacket {
 		return 0, errors.New("damaged Opus packet: it claims no audio, or more than 120 ms")
 	}
-	return count * frame, nil
+	return total, nil
 }

@@ -75,7 +75,7 @@ func (s *sink) device(cards []soundcard.Card) (string, error) {
 	for _, name := range s.board.cards {
 		for _, card := range cards {
 			// A container may hide the name, and show only the ID made from it.
-			if card.Name == name || card.Name == card.ID && card.ID == idOf(name) {
+			if card.Name == name || card.Name == card.ID && card.ID == idOf(name) && card.Port == "" {
 				return soundcard.StableName(card, card.Outputs[0].Number, cards), nil
 			}
 		}

@@ -1,0 +1,206 @@
+package i2sgpio
+
+import (
+	"errors"
+	"io"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/sendspin-gw/sendspin-gw/pluginapi"
+	"github.com/sendspin-gw/sendspin-gw/plugins/internal/testcard"
+)
+
+// fakePin notes each switch, and whether the card's clocks ran at that moment.
+type fakePin struct {
+	card      *testcard.Card
+	claimErr  error
+	switchErr error
+
+	claims, releases int
+	on               bool
+	switches         []string
+}
+
+func (p *fakePin) inspect() (string, error) { return "is free", nil }
+func (p *fakePin) Close() error             { p.releases++; return nil }
+
+func (p *fakePin) claim() (line, error) {
+	if p.claims++; p.claimErr != nil {
+		return nil, p.claimErr
+	}
+	return p, nil
+}
+
+func (p *fakePin) SetValue(value int) error {
+	if p.switchErr != nil {
+		return p.switchErr
+	}
+	p.on = value == 1
+	note := [...]string{"off", "on"}[value]
+	if records := p.card.Records(); len(records) == 0 || records[len(records)-1].Kind != testcard.Played {
+		note += " without clocks"
+	}
+	p.switches = append(p.switches, note)
+	return nil
+}
+
+type scene struct {
+	*fakePin
+	t      *testing.T
+	sink   *sink
+	device stream
+}
+
+func newScene(t *testing.T) *scene {
+	s := &scene{t: t, fakePin: &fakePin{card: testcard.New(t, "")}}
+	s.sink = sinkIn(t, testcard.NewTree(t), settings{Board: "max98357a", Device: "dac"})
+	s.sink.pin = s.fakePin
+	return s
+}
+
+func (s *scene) open() (io.WriteCloser, error) {
+	return s.sink.Open(s.t.Context(), pluginapi.Format{Rate: 48000, Channels: 2, Sample: pluginapi.S16})
+}
+
+func (s *scene) mustOpen() {
+	s.t.Helper()
+	device, err := s.open()
+	if err != nil {
+		s.t.Fatal(err)
+	}
+	s.t.Cleanup(func() { device.Close() })
+	s.device = device.(stream)
+}
+
+// playUntil feeds the device as the SDK does, until the condition holds or the device fails.
+func (s *scene) playUntil(condition func() bool) (err error) {
+	s.t.Helper()
+	const full = 6000 // frames
+	var position pluginapi.Position
+	testcard.Await(s.t, "the amplifier", func() bool {
+		if _, err = s.device.Write(make([]byte, 4*(full-position.Queued))); err == nil {
+			position, err = s.device.Position()
+		}
+		if errors.Is(err, pluginapi.ErrUnderrun) { // the test itself was held up
+			position, err = pluginapi.Position{}, nil
+		}
+		return err != nil || condition()
+	})
+	return err
+}
+
+func (s *scene) playUntilOn() {
+	s.t.Helper()
+	if err := s.playUntil(func() bool { return s.on }); err != nil {
+		s.t.Fatal(err)
+	}
+}
+
+func (s *scene) lookUntil(condition func(error) bool) {
+	s.t.Helper()
+	testcard.Await(s.t, "the device", func() bool {
+		_, err := s.device.Position()
+		return condition(err)
+	})
+}
+
+func (s *scene) wantSwitches(want ...string) {
+	s.t.Helper()
+	if !slices.Equal(s.switches, want) {
+		s.t.Errorf("the amplifier went %q, want %q", s.switches, want)
+	}
+}
+
+func TestTheAmplifierIsOnOnlyInsideTheClocksAndItsLineStaysClaimed(t *testing.T) {
+	s := newScene(t)
+	for range 2 {
+		s.mustOpen()
+		before := pluginapi.Now()
+		s.playUntilOn()
+		if after := pluginapi.Now().Sub(before); after < clocksSettle {
+			t.Errorf("on after %v", after)
+		}
+		before = pluginapi.Now()
+		if err := s.device.Close(); err != nil {
+			t.Fatal(err)
+		}
+		records := s.card.Records()
+		if last := records[len(records)-1]; last.Kind != testcard.Stopped || last.Time.Sub(before) < ampSettle-time.Millisecond {
+			t.Errorf("the clocks ended with record kind %d, %v after the close began", last.Kind, last.Time.Sub(before))
+		}
+	}
+	s.wantSwitches("on", "off", "on", "off")
+	if s.claims != 1 || s.releases != 0 {
+		t.Errorf("claimed %d times and released %d", s.claims, s.releases)
+	}
+}
+
+func TestAnUnderrunTurnsTheAmplifierOffWhileTheClocksStillRun(t *testing.T) {
+	s := newScene(t)
+	s.mustOpen()
+	s.playUntilOn()
+	s.lookUntil(func(err error) bool { return errors.Is(err, pluginapi.ErrUnderrun) })
+	s.wantSwitches("on", "off")
+	s.playUntilOn()
+	s.wantSwitches("on", "off", "on")
+}
+
+func TestAFailingCardTurnsTheAmplifierOffBeforeItIsClosed(t *testing.T) {
+	for _, fault := range []string{"gone", "stall"} {
+		t.Run(fault, func(t *testing.T) {
+			s := newScene(t)
+			s.mustOpen()
+			s.playUntilOn()
+			s.card.Fault(fault)
+			s.lookUntil(func(error) bool { return !s.on })
+		})
+	}
+}
+
+func TestACardThatNeverRunsNeverHasItsAmplifierOn(t *testing.T) {
+	s := newScene(t)
+	s.card.Fault("busy")
+	if _, err := s.open(); err == nil {
+		t.Fatal("a busy card opened")
+	}
+	s.card.Fault("")
+	s.mustOpen()
+	s.card.Fault("stall")
+	looks := 0
+	if err := s.playUntil(func() bool { looks++; return looks > 50 }); err != nil {
+		t.Fatal(err)
+	}
+	s.device.Close()
+	s.wantSwitches()
+}
+
+func TestALineThatFailsIsReportedReleasedAndClaimedAgain(t *testing.T) {
+	s := newScene(t)
+	s.switchErr = errors.New("expander gone")
+	s.mustOpen()
+	if err := s.playUntil(func() bool { return false }); !errors.Is(err, s.switchErr) || s.releases != 1 {
+		t.Errorf("got %v, with %d releases", err, s.releases)
+	}
+	s.device.Close()
+	s.switchErr = nil
+	s.mustOpen()
+	s.playUntilOn()
+	if s.claims != 2 {
+		t.Errorf("claimed %d times", s.claims)
+	}
+}
+
+func TestALineHeldByTheDriverIsLeftToItAndAnyOtherHolderStopsPlay(t *testing.T) {
+	s := newScene(t)
+	s.claimErr = gpioPin{name: "GPIO4"}.held("w1")
+	if _, err := s.open(); !errors.Is(err, s.claimErr) {
+		t.Errorf("held by another overlay: %v", err)
+	}
+	s.claimErr = gpioPin{name: "GPIO4"}.held("sdmode")
+	s.mustOpen()
+	if err := s.playUntil(func() bool { return len(s.card.Records()) > 50 }); err != nil {
+		t.Error(err)
+	}
+	s.wantSwitches()
+}

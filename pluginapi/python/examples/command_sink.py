@@ -36,7 +36,7 @@ PATIENCE = 2.0
 class Settings:
     """What users may write under "settings"."""
 
-    command: list[str] = gw.setting(help="program and arguments; {rate} and {channels} are filled")
+    command: list[str] = gw.setting(help="program and arguments; {rate} and {channels} are filled")  # noqa: RUF009
     rate: int = gw.setting(default=48000, help="frames a second")
     channels: int = gw.setting(default=2, help="samples in a frame, each S16_LE")
     latency_ms: int = gw.setting(default=0, help="from the command reading audio to its sound")

@@ -2,8 +2,8 @@ import socket
 import sys
 
 import pytest
-from sdk_host import EXAMPLES, PATIENCE, Host, update
 
+from sdk_host import EXAMPLES, PATIENCE, Host, update
 from sendspin_gw_plugin._pb import plugin_pb2 as pb
 
 # Reads 10 ms at a time from a buffer of 300 ms that it fills at once, as a player does.
@@ -29,7 +29,7 @@ def test_the_command_gets_each_frame_at_its_place(command, tmp_path):
     command.configure(command=["dd", f"of={tmp_path}/{{rate}}-{{channels}}"], clock="system")
     call, pcm = command.play(), bytes(range(1, 201))
     report = next(call)
-    while out.stat().st_size == 0 if out.exists() else True:
+    while not out.exists():
         report = next(call)
     while pcm not in out.read_bytes():  # again only if the machine stalled
         epoch, first = report.epoch, report.next_frame + 14400

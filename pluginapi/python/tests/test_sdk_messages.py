@@ -17,7 +17,7 @@ from sendspin_gw_plugin._updates import apply
 class Settings:
     port: int = gw.setting(default=80, help="a port")
     token: str = gw.setting(help="a token", secret=True)
-    names: list[str] = gw.setting(default=["a"], help="some names")
+    names: list[str] = gw.setting(default=["a"], help="some names")  # noqa: RUF009
     mode: Literal["x", "y"] = "x"
     gain: float = 0.0
     loud: bool = False
@@ -25,9 +25,7 @@ class Settings:
 
 def test_a_dataclass_declares_the_settings():
     port, token, names, mode, gain, loud = declare(Settings)
-    assert port == pb.Setting(
-        key="port", type=pb.SETTING_TYPE_INTEGER, help="a port", default_json="80"
-    )
+    assert port == pb.Setting(key="port", type=pb.SETTING_TYPE_INTEGER, help="a port", default_json="80")
     assert token.required
     assert token.secret
     assert (names.type, names.default_json) == (pb.SETTING_TYPE_TEXT_LIST, '["a"]')

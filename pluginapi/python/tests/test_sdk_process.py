@@ -5,8 +5,8 @@ import sys
 
 import grpc
 import pytest
-from sdk_host import PATIENCE, SPECIMENS, Host, update, wait_for
 
+from sdk_host import PATIENCE, SPECIMENS, Host, update, wait_for
 from sendspin_gw_plugin._pb import plugin_pb2 as pb
 
 
@@ -30,9 +30,7 @@ def diary(tmp_path):
 
 
 def test_run_by_hand_it_says_what_it_is():
-    done = subprocess.run(
-        [sys.executable, SPECIMENS, "sink"], capture_output=True, text=True, check=False
-    )
+    done = subprocess.run([sys.executable, SPECIMENS, "sink"], capture_output=True, text=True, check=False)
     assert done.returncode == 2
     assert "sendspin-gw plugin check" in done.stderr
 

@@ -67,9 +67,7 @@ class Feeder:
             position = device.position()
             queued, now = position.queued, self.now()
             if not 0 <= queued <= self._written:
-                raise RuntimeError(
-                    f"the device reports {queued} frames queued of {self._written} written"
-                )
+                raise RuntimeError(f"the device reports {queued} frames queued of {self._written} written")
             if self._written - queued > played:
                 played, moved_at = self._written - queued, now
                 if position.time is not None:

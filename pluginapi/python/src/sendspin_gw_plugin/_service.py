@@ -73,9 +73,7 @@ class Service:
 
         return call
 
-    def _session(
-        self, method: Callable[[Any, threading.Event], Iterator[object]]
-    ) -> Callable[..., Iterator[object]]:
+    def _session(self, method: Callable[[Any, threading.Event], Iterator[object]]) -> Callable[..., Iterator[object]]:
         """Give a streaming call an event that is set when it or the process is to end."""
 
         def call(requests: object, context: grpc.ServicerContext) -> Iterator[object]:
@@ -149,9 +147,7 @@ class Service:
         doctor = self._part(present=True)
         return pb.DiagnoseResponse(
             findings=[
-                pb.Finding(
-                    subject=clip(f.subject), ok=f.ok, detail=clip(f.detail), cure=clip(f.cure)
-                )
+                pb.Finding(subject=clip(f.subject), ok=f.ok, detail=clip(f.detail), cure=clip(f.cure))
                 for f in (doctor.diagnose() if isinstance(doctor, Doctor) else ())
             ]
         )
@@ -162,9 +158,7 @@ class Service:
             self._last_offer = checked_offer(sink)
             return encode_offer(self._last_offer)
 
-    def _play(
-        self, requests: Iterator[pb.PlayRequest], stop: threading.Event
-    ) -> Iterator[pb.PlayResponse]:
+    def _play(self, requests: Iterator[pb.PlayRequest], stop: threading.Event) -> Iterator[pb.PlayResponse]:
         sink: Sink = self._part(self._plugin._is_sink)
         audio = decode_open(next(requests, pb.PlayRequest()).open)
         with self._device:
@@ -176,9 +170,7 @@ class Service:
         mixer.set_volume(min(request.level, 100))
         return pb.SetVolumeResponse()
 
-    def _watch(
-        self, _: pb.WatchVolumeRequest, stop: threading.Event
-    ) -> Iterator[pb.WatchVolumeResponse]:
+    def _watch(self, _: pb.WatchVolumeRequest, stop: threading.Event) -> Iterator[pb.WatchVolumeResponse]:
         mixer: Mixer = self._part(isinstance(self._instance, Mixer))
         levels: queue.SimpleQueue[int | Exception | None] = queue.SimpleQueue()
 
@@ -196,8 +188,6 @@ class Service:
                 raise level
             yield pb.WatchVolumeResponse(level=min(max(level, 0), 100))
 
-    def _listen(
-        self, requests: Iterator[pb.ListenRequest], stop: threading.Event
-    ) -> Iterator[pb.ListenResponse]:
+    def _listen(self, requests: Iterator[pb.ListenRequest], stop: threading.Event) -> Iterator[pb.ListenResponse]:
         listener: Listener = self._part(isinstance(self._instance, Listener))
         return Link(listener, stop).run(requests)

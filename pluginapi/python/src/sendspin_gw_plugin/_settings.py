@@ -37,9 +37,7 @@ def setting(*, help: str, default: Any = dataclasses.MISSING, secret: bool = Fal
     """
     metadata = {"help": help, "secret": secret}
     if isinstance(default, list):
-        return dataclasses.field(
-            default_factory=default.copy, metadata=metadata, repr=not secret, kw_only=True
-        )
+        return dataclasses.field(default_factory=default.copy, metadata=metadata, repr=not secret, kw_only=True)
     return dataclasses.field(default=default, metadata=metadata, repr=not secret, kw_only=True)
 
 
@@ -65,9 +63,7 @@ def _declare(field: dataclasses.Field[Any], hint: object) -> pb.Setting:
     if choices and all(isinstance(choice, str) for choice in choices):
         hint = str
     if hint not in _TYPES:
-        raise TypeError(
-            f"setting {field.name} must be a str, int, float, bool, list[str] or Literal of texts"
-        )
+        raise TypeError(f"setting {field.name} must be a str, int, float, bool, list[str] or Literal of texts")
     default = field.default
     if field.default_factory is not dataclasses.MISSING:
         default = field.default_factory()
@@ -105,11 +101,7 @@ def decode(settings: type[S], text: str) -> S:
     if not isinstance(given, dict):
         raise SettingError("", "the settings are not a JSON object")
     declared = {one.key: one for one in declare(settings)}
-    faults = [
-        SettingError(key, "is required")
-        for key, one in declared.items()
-        if one.required and key not in given
-    ]
+    faults = [SettingError(key, "is required") for key, one in declared.items() if one.required and key not in given]
     for key, value in given.items():
         if key not in declared:
             faults.append(SettingError(key, "is not a setting of this plugin"))

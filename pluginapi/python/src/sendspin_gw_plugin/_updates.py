@@ -40,9 +40,7 @@ def apply(last: Update, message: pb.Update) -> Update:
         new[changed.id] = replace(_zone(changed), artwork=old.get(changed.id, nobody).artwork)
     for image in message.images:
         if zone := new.get(image.zone):
-            spec = ImageSpec(
-                image.spec.source, image.spec.format, image.spec.width, image.spec.height
-            )
+            spec = ImageSpec(image.spec.source, image.spec.format, image.spec.width, image.spec.height)
             artwork = {**zone.artwork, spec: image.data}
             new[zone.id] = replace(zone, artwork={s: data for s, data in artwork.items() if data})
     for removed in message.removed_zones:

@@ -1,0 +1,119 @@
+package conformance
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/sendspin-gw/sendspin-gw/pluginapi/pluginpb"
+)
+
+// slowCallLimit is for Configure and Diagnose.
+const slowCallLimit = 5500 * time.Millisecond
+
+// KindName returns "sink" or "listener", or "" for a plugin that claims to be neither.
+func KindName(description *pluginpb.DescribeResponse) string {
+	return map[pluginpb.Kind]string{pluginpb.Kind_KIND_SINK: "sink", pluginpb.Kind_KIND_LISTENER: "listener"}[description.GetKind()]
+}
+
+func judgeDescription(d *pluginpb.DescribeResponse) Result {
+	if d.GetName() == "" || d.GetVersion() == "" || KindName(d) == "" {
+		return fail(handshake, "Give the plugin a name and a version, and say whether it is a sink or a listener.",
+			"it describes itself with name %q, version %q and %v", d.GetName(), d.GetVersion(), d.GetKind())
+	}
+	return pass(handshake, "%s %s, a %s on protocol version %d", d.GetName(), d.GetVersion(), KindName(d), pluginpb.ProtocolVersion)
+}
+
+// configure returns what the plugin wants to hear of, if it takes its settings.
+func (c *checker) configure(ctx context.Context) (*pluginpb.Wants, Result) {
+	const supply = "Give settings with --set KEY=VALUE, or take those of a sink or listener in the config file with --from ID."
+	declared := c.Description.GetSettings()
+	for i, setting := range declared {
+		if err := soundSetting(setting, declared[:i]); err != nil {
+			return nil, fail(settings, "Correct the setting's declaration.", "setting %q %v", setting.GetKey(), err)
+		}
+	}
+	request, err := c.Configuration(declared)
+	if err != nil {
+		return nil, fail(settings, supply, "%v", err)
+	}
+	response, err := ask(ctx, c, slowCallLimit, c.Client.Configure, request)
+	if err != nil {
+		return nil, fail(settings, "Only look at the settings here: leave devices and the network for later, and refuse with a mistake.", "Configure failed: %v", err)
+	}
+	var mistakes []string
+	for _, mistake := range response.GetMistakes() {
+		mistakes = append(mistakes, strings.TrimPrefix(mistake.GetKey()+": "+mistake.GetMessage(), ": "))
+	}
+	if mistakes != nil {
+		return nil, fail(settings, supply, "it refuses them: %s", strings.Join(mistakes, "; "))
+	}
+	return response.GetWants(), pass(settings, "it declares %d, and takes those given", len(declared))
+}
+
+func soundSetting(setting *pluginpb.Setting, earlier []*pluginpb.Setting) error {
+	_, known := pluginpb.SettingType_name[int32(setting.GetType())]
+	switch {
+	case setting.GetKey() == "":
+		return errors.New("has no key")
+	case slices.ContainsFunc(earlier, func(s *pluginpb.Setting) bool { return s.GetKey() == setting.GetKey() }):
+		return errors.New("is declared twice")
+	case !known || setting.GetType() == pluginpb.SettingType_SETTING_TYPE_UNSPECIFIED:
+		return errors.New("has no type")
+	case len(setting.GetChoices()) > 0 && setting.GetType() != pluginpb.SettingType_SETTING_TYPE_TEXT:
+		return errors.New("has choices, but is not text")
+	case setting.GetDefaultJson() != "" && !defaultFits(setting):
+		return errors.New("has a default that is not JSON of its type, or not one of its choices")
+	}
+	return nil
+}
+
+func defaultFits(setting *pluginpb.Setting) bool {
+	var value any
+	if json.Unmarshal([]byte(setting.GetDefaultJson()), &value) != nil {
+		return false
+	}
+	switch kind, choices := setting.GetType(), setting.GetChoices(); value := value.(type) {
+	case string:
+		return kind == pluginpb.SettingType_SETTING_TYPE_TEXT && (len(choices) == 0 || slices.Contains(choices, value))
+	case float64:
+		return kind == pluginpb.SettingType_SETTING_TYPE_NUMBER || kind == pluginpb.SettingType_SETTING_TYPE_INTEGER && value == math.Trunc(value)
+	case bool:
+		return kind == pluginpb.SettingType_SETTING_TYPE_BOOLEAN
+	case []any:
+		return kind == pluginpb.SettingType_SETTING_TYPE_TEXT_LIST && !slices.ContainsFunc(value, func(item any) bool {
+			_, isText := item.(string)
+			return !isText
+		})
+	}
+	return false
+}
+
+// diagnose judges the form of the findings. What they say is about the machine,
+// and is passed on since it may explain a failure further down.
+func (c *checker) diagnose(ctx context.Context) Result {
+	response, err := ask(ctx, c, slowCallLimit, c.Client.Diagnose, &pluginpb.DiagnoseRequest{})
+	if err != nil && status.Code(err) != codes.Unimplemented {
+		return fail(doctor, "Answer within five seconds, and report trouble as a finding.", "Diagnose failed: %v", err)
+	}
+	if len(response.GetFindings()) == 0 {
+		return pass(doctor, "it has no checks of its own")
+	}
+	var complaints strings.Builder
+	for _, finding := range response.GetFindings() {
+		if finding.GetSubject() == "" || !finding.GetOk() && finding.GetCure() == "" {
+			return fail(doctor, "Give every finding a subject, and a cure if it is not OK.", "finding %q (%s) is incomplete", finding.GetSubject(), finding.GetDetail())
+		} else if !finding.GetOk() {
+			fmt.Fprintf(&complaints, "\nIt warns of %s: %s (%s)", finding.GetSubject(), finding.GetDetail(), finding.GetCure())
+		}
+	}
+	return pass(doctor, "it makes %d checks of its own%s", len(response.GetFindings()), &complaints)
+}

@@ -80,7 +80,7 @@ func (s *sink) device(cards []soundcard.Card) (string, error) {
 			}
 		}
 	}
-	return "", &engine.Problem{Cause: "the kernel has no sound card for the " + s.board.title, Cure: s.bootCure()}
+	return "", &engine.Error{Cause: "the kernel has no sound card for the " + s.board.title, Cure: s.bootCure()}
 }
 
 // idOf makes a card's ID as the kernel does: of the last word of its name, the

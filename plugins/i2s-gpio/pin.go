@@ -134,7 +134,7 @@ func (p gpioPin) held(by string) error {
 	if by == "sdmode" || by == "mute" { // the labels of the MAX98357A's driver and the HATs'
 		return errDriverOwned
 	}
-	return &engine.Problem{
+	return &engine.Error{
 		Cause: fmt.Sprintf("GPIO line %s is held by %q", p.name, by),
 		Cure:  `stop that program or remove its overlay, or move "amp_gpio" to a free line`,
 	}
@@ -143,15 +143,15 @@ func (p gpioPin) held(by string) error {
 func (p gpioPin) failed(err error) error {
 	switch {
 	case errors.Is(err, os.ErrPermission):
-		return &engine.Problem{
+		return &engine.Error{
 			Cause: fmt.Sprintf("user %d has no permission to use GPIO line %s", os.Getuid(), p.name),
 			Cure:  `add the user to the group "gpio" and start the gateway anew`,
 		}
 	case errors.Is(err, os.ErrNotExist), errors.Is(err, gpiocdev.ErrNotFound):
-		return &engine.Problem{
+		return &engine.Error{
 			Cause: "there is no GPIO line " + p.name,
 			Cure:  `take a name from "gpioinfo" for "amp_gpio"; a container needs /dev/gpiochip0 passed in`,
 		}
 	}
-	return &engine.Problem{Cause: fmt.Sprintf("GPIO line %s cannot be used: %v", p.name, err), Cure: `check "amp_gpio" against "gpioinfo"`}
+	return &engine.Error{Cause: fmt.Sprintf("GPIO line %s cannot be used: %v", p.name, err), Cure: `check "amp_gpio" against "gpioinfo"`}
 }

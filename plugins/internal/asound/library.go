@@ -65,11 +65,11 @@ func load(name string) error {
 }
 
 // openNamed runs a call that looks a name up in ALSA's configuration.
-func openNamed(name string, open func(name *C.char) C.int) error {
+func openNamed(name string, open func(handle *C.ptr, name *C.char) C.int) (C.ptr, error) {
 	library.Lock()
 	defer library.Unlock()
 	if err := load(soname); err != nil {
-		return err
+		return nil, err
 	}
 	cName := C.CString(name)
 	defer C.free(unsafe.Pointer(cName))
@@ -77,9 +77,10 @@ func openNamed(name string, open func(name *C.char) C.int) error {
 	runtime.LockOSThread() // so does libasound's complaint
 	defer runtime.UnlockOSThread()
 	C.gw_forget_complaint()
-	result := open(cName)
+	var handle C.ptr
+	result := open(&handle, cName)
 	if result >= 0 {
-		return nil
+		return handle, nil
 	}
 	err := &Error{Errno: syscall.Errno(-result), Complaint: C.GoString(C.gw_complaint())}
 	if err.Errno != syscall.EBUSY {
@@ -87,7 +88,7 @@ func openNamed(name string, open func(name *C.char) C.int) error {
 		// that comes with a new card, unless it starts afresh.
 		C.gw_config_update_free_global()
 	}
-	return err
+	return nil, err
 }
 
 // check turns a libasound result into an error, without allocating.

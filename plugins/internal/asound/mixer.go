@@ -24,12 +24,12 @@ type Mixer struct{ handle C.ptr }
 
 // OpenMixer opens a control device such as "hw:0".
 func OpenMixer(name string) (*Mixer, error) {
-	var handle C.ptr
-	err := openNamed(name, func(name *C.char) C.int {
-		result := C.gw_mixer_open(&handle, 0)
+	handle, err := openNamed(name, func(opened *C.ptr, name *C.char) C.int {
+		result := C.gw_mixer_open(opened, 0)
 		if result < 0 {
 			return result
 		}
+		handle := *opened
 		if result = C.gw_mixer_attach(handle, name); result >= 0 {
 			result = C.gw_mixer_selem_register(handle, nil, nil)
 		}

@@ -56,9 +56,8 @@ type PCM struct {
 
 // OpenPCM opens a device, and fails at once if it is busy.
 func OpenPCM(name string, allowed Conversion) (*PCM, error) {
-	var handle C.ptr
-	err := openNamed(name, func(name *C.char) C.int {
-		return C.gw_pcm_open(&handle, name, streamPlayback, openNonblocking|C.int(allowed))
+	handle, err := openNamed(name, func(handle *C.ptr, name *C.char) C.int {
+		return C.gw_pcm_open(handle, name, streamPlayback, openNonblocking|C.int(allowed))
 	})
 	if err != nil {
 		return nil, err

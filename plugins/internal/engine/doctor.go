@@ -30,7 +30,7 @@ func (s *Sink) Diagnose(context.Context) []pluginapi.Finding {
 func (s *Sink) diagnoseCard(device target) pluginapi.Finding {
 	subject := "card " + device.label
 	offer, conversion, err := s.probe(device)
-	if problem, ok := errors.AsType[*Problem](err); ok && problem.heldByGateway {
+	if problem, ok := errors.AsType[*Error](err); ok && problem.heldByGateway {
 		return pluginapi.Finding{Subject: subject, OK: true, Detail: "in use by the running gateway"}
 	} else if err != nil {
 		return Failed(subject, err)
@@ -72,7 +72,7 @@ func (s *Sink) diagnoseMixer() []pluginapi.Finding {
 
 // Failed returns the finding for an error.
 func Failed(subject string, err error) pluginapi.Finding {
-	if problem, ok := errors.AsType[*Problem](err); ok {
+	if problem, ok := errors.AsType[*Error](err); ok {
 		return pluginapi.Finding{Subject: subject, Detail: problem.Cause, Cure: problem.Cure}
 	}
 	return pluginapi.Finding{Subject: subject, Detail: err.Error()}

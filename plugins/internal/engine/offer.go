@@ -120,7 +120,7 @@ func survey(pcm *asound.PCM) Abilities {
 // mismatch explains why nothing can be offered.
 func (o Options) mismatch(device string, takes Abilities) error {
 	if len(takes.Rates) == 0 {
-		return &Problem{
+		return &Error{
 			Cause: fmt.Sprintf("ALSA device %s takes no format that the gateway can play", device),
 			Cure:  `let ALSA convert, with "plughw:" or "sysdefault:" in the place of "hw:"`,
 			err:   ErrNoFormat,
@@ -137,7 +137,7 @@ func (o Options) mismatch(device string, takes Abilities) error {
 		asked = append(asked, fmt.Sprintf("%d channels", o.Channels))
 	}
 	asked = append(asked, fmt.Sprintf("a buffer of at least %v", minBuffer))
-	return &Problem{
+	return &Error{
 		Cause: fmt.Sprintf("ALSA device %s cannot play with %s", device, strings.Join(asked, " and ")),
 		Cure:  fmt.Sprintf("change the settings: it takes %s", takes),
 		err:   ErrNoFormat,

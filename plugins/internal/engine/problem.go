@@ -14,17 +14,17 @@ import (
 	"github.com/sendspin-gw/sendspin-gw/plugins/internal/soundcard"
 )
 
-// Problem is an error in the two halves that "sendspin-gw doctor" shows apart.
-type Problem struct {
+// Error is a problem in the two halves that "sendspin-gw doctor" shows apart.
+type Error struct {
 	Cause, Cure string
 
 	err           error
 	heldByGateway bool
 }
 
-func (p *Problem) Error() string { return p.Cause + "; " + p.Cure }
+func (p *Error) Error() string { return p.Cause + "; " + p.Cure }
 
-func (p *Problem) Unwrap() error { return p.err }
+func (p *Error) Unwrap() error { return p.err }
 
 // explain finds out why a device or mixer did not open. libasound's error
 // seldom says: it takes a card that it may not open for one that is not there.
@@ -40,40 +40,40 @@ func explain(system soundcard.System, device target, err error) error {
 	undefined := failure.Complaint == "Unknown PCM "+device.Name
 	switch node, access := nodeAccess(system, device); {
 	case undefined && device.label != "default":
-		return &Problem{Cause: subject + " is not defined", Cure: `take a name from "sendspin-gw devices" or "aplay -L"`, err: err}
+		return &Error{Cause: subject + " is not defined", Cure: `take a name from "sendspin-gw devices" or "aplay -L"`, err: err}
 	case device.Absent:
-		return &Problem{Cause: subject + " is not there", Cure: cureAbsent(device.cards), err: err}
+		return &Error{Cause: subject + " is not there", Cure: cureAbsent(device.cards), err: err}
 	case device.Card != nil && !slices.ContainsFunc(device.Card.Outputs, func(o soundcard.Output) bool { return o.Number == device.Output }):
-		return &Problem{Cause: fmt.Sprintf("card %s has no output %d", device.Card.ID, device.Output), Cure: cureAbsent(device.cards), err: err}
+		return &Error{Cause: fmt.Sprintf("card %s has no output %d", device.Card.ID, device.Output), Cure: cureAbsent(device.cards), err: err}
 	case errors.Is(access, os.ErrNotExist):
-		return &Problem{
+		return &Error{
 			Cause: fmt.Sprintf("%s cannot be reached: the kernel has the card, but %s is missing", subject, node),
 			Cure:  "pass /dev/snd into the container or sandbox", err: err,
 		}
 	case access != nil, errors.Is(err, os.ErrPermission):
-		return &Problem{
+		return &Error{
 			Cause: fmt.Sprintf("user %d has no permission to open %s", os.Getuid(), subject),
 			Cure:  `add the user to the group "audio" and start the gateway anew; a container must also be allowed /dev/snd`, err: err,
 		}
 	case device.label == "default" && len(device.cards) == 0:
-		return &Problem{Cause: subject + " is not there", Cure: cureAbsent(nil), err: err}
+		return &Error{Cause: subject + " is not there", Cure: cureAbsent(nil), err: err}
 	case failure.Errno == syscall.ENODEV && device.Card == nil:
 		return unplugged(device.label, err)
 	case device.label == "default":
-		return &Problem{Cause: fmt.Sprintf("%s does not open: %v", subject, err), Cure: cureAbsent(device.cards), err: err}
+		return &Error{Cause: fmt.Sprintf("%s does not open: %v", subject, err), Cure: cureAbsent(device.cards), err: err}
 	}
-	return &Problem{
+	return &Error{
 		Cause: fmt.Sprintf("%s does not open: %v", subject, err),
 		Cure:  "check its cable, its ALSA configuration and the kernel's log", err: err,
 	}
 }
 
 func unplugged(device string, err error) error {
-	return &Problem{Cause: fmt.Sprintf("ALSA device %s is unplugged or switched off", device), Cure: "it plays again as soon as it is back", err: err}
+	return &Error{Cause: fmt.Sprintf("ALSA device %s is unplugged or switched off", device), Cure: "it plays again as soon as it is back", err: err}
 }
 
 func noClock(device string) error {
-	return &Problem{
+	return &Error{
 		Cause: fmt.Sprintf("ALSA device %s has no clock: it swallows audio without playing it", device),
 		Cure:  `name a card from "sendspin-gw devices", or use the file plugin`,
 	}
@@ -115,7 +115,7 @@ func (t target) suspects() []soundcard.Card {
 }
 
 func busy(system soundcard.System, device target) error {
-	problem := &Problem{
+	problem := &Error{
 		Cause: fmt.Sprintf("ALSA device %s is busy", device.label),
 		Cure:  "stop the program that is using it, or share the card through a dmix device or a sound server",
 		err:   syscall.EBUSY,

@@ -145,7 +145,7 @@ func (s *Sink) locate() (target, error) {
 	}
 	device, err := soundcard.Resolve(name, cards)
 	if err != nil {
-		return target{}, &Problem{Cause: err.Error(), Cure: cureAbsent(cards)}
+		return target{}, &Error{Cause: err.Error(), Cure: cureAbsent(cards)}
 	}
 	return target{Device: device, label: name, cards: cards}, nil
 }

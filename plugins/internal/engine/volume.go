@@ -169,14 +169,14 @@ func (s *Sink) openMixer() (mixer *asound.Mixer, name string, err error) {
 	}
 	name = cmp.Or(s.options.MixerDevice, device.label)
 	if device.Device, err = soundcard.Resolve(name, device.cards); err != nil {
-		return nil, "", &Problem{Cause: err.Error(), Cure: `correct "mixer_device"`}
+		return nil, "", &Error{Cause: err.Error(), Cure: `correct "mixer_device"`}
 	}
 	if device.label = name; device.Card != nil {
 		device.Name = fmt.Sprintf("hw:%d", device.Card.Index)
 	}
 	mixer, err = asound.OpenMixer(device.Name)
 	if _, ok := errors.AsType[*asound.Error](err); ok && device.Card == nil && !device.Absent {
-		return nil, "", &Problem{
+		return nil, "", &Error{
 			Cause: fmt.Sprintf("ALSA mixer %s does not open: %v", name, err),
 			Cure:  `set "mixer_device" to a card from "sendspin-gw devices", or use "volume: software"`, err: err,
 		}
@@ -200,12 +200,12 @@ func pickControl(controls []asound.Control, name, mixer string) (asound.Control,
 		}
 	}
 	if len(controls) == 0 {
-		return asound.Control{}, &Problem{Cause: fmt.Sprintf("ALSA mixer %s has no volume control", mixer), Cure: `use "volume: software"`}
+		return asound.Control{}, &Error{Cause: fmt.Sprintf("ALSA mixer %s has no volume control", mixer), Cure: `use "volume: software"`}
 	}
 	if name == "" && len(controls) == 1 && !strings.Contains(names[0], "Mic") {
 		return controls[0], nil
 	}
-	return asound.Control{}, &Problem{
+	return asound.Control{}, &Error{
 		Cause: fmt.Sprintf("ALSA mixer %s has no volume control %q", mixer, wanted[0]),
 		Cure:  fmt.Sprintf(`set "mixer_control" to one of %q`, names),
 	}

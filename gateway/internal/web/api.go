@@ -13,7 +13,7 @@ import (
 
 	"github.com/skip2/go-qrcode"
 
-	"github.com/sendspin-gw/sendspin-gw/gateway/internal/config"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/control"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/status"
 	"github.com/sendspin-gw/sendspin-gw/pluginapi"
 )
@@ -49,7 +49,7 @@ func (s *site) inZone(handle func(http.ResponseWriter, *http.Request, pluginapi.
 			handle(w, r, zone)
 			return
 		}
-		refuse(w, http.StatusNotFound, config.Unknown("zone", id, slices.Sorted(maps.Keys(s.Gateway.Status().Zones))))
+		refuse(w, http.StatusNotFound, control.UnknownZone(id, slices.Sorted(maps.Keys(s.Gateway.Status().Zones))).Error())
 	}
 }
 

@@ -1,0 +1,61 @@
+// Requests to the gateway. Paths are relative, so that a proxy may serve the page from a folder.
+
+const tokenKey = `sendspin-gw token ${location.pathname}`;
+const requestTimeoutMs = 8000;
+
+/** A request that the gateway answered with an error. */
+export class Refusal extends Error {
+  constructor(status, message) {
+    super(message);
+    this.status = status;
+  }
+}
+
+export class Api {
+  #token;
+
+  /** Takes the token out of the address bar, where it could be seen or bookmarked. */
+  constructor() {
+    const linked = new URLSearchParams(location.search).get("token");
+    if (linked) {
+      history.replaceState(null, "", location.pathname);
+      withStorage((storage) => storage.setItem(tokenKey, linked));
+    }
+    this.#token = linked || withStorage((storage) => storage.getItem(tokenKey));
+  }
+
+  /** Drops a token that the gateway refused, and reports whether there was one. */
+  forgetToken() {
+    const had = Boolean(this.#token);
+    this.#token = null;
+    withStorage((storage) => storage.removeItem(tokenKey));
+    return had;
+  }
+
+  async request(path, options = {}) {
+    const headers = this.#token ? { Authorization: `Bearer ${encodeURIComponent(this.#token)}` } : {};
+    const response = await fetch(`api/${path}`, { headers, signal: AbortSignal.timeout(requestTimeoutMs), ...options });
+    if (response.ok) return response;
+    const body = await response.json().catch(() => ({}));
+    throw new Refusal(response.status, body.error);
+  }
+
+  inZone(id, path, options) {
+    return this.request(`zones/${encodeURIComponent(id)}/${path}`, options);
+  }
+
+  command(id, command, value) {
+    return this.inZone(id, "command", { method: "POST", body: JSON.stringify({ command, value }) });
+  }
+}
+
+/** Says why a request failed. A proxy's refusal has no message of ours. */
+export const explain = (error) => (error instanceof Refusal && error.message) || "The gateway is not answering.";
+
+function withStorage(use) {
+  try {
+    return use(localStorage);
+  } catch {
+    return null; // storage is blocked: the token lasts until the page is closed
+  }
+}

@@ -1,0 +1,81 @@
+// Joins the gateway's events to the parts of the page.
+
+import { Api } from "./api.js";
+import { byId, say, setChip, setText } from "./dom.js";
+import { Feed } from "./feed.js";
+import { sentence } from "./format.js";
+import { PairingDialog } from "./pairing.js";
+import { showPlugins } from "./plugins.js";
+import { ZoneCard } from "./zone.js";
+
+const tickMs = 250;
+
+const api = new Api();
+const pairing = new PairingDialog(api);
+const cards = new Map();
+let control = false;
+let unconfirmed = new Set(); // zones from before a reconnect, which may be gone
+let ticker;
+
+function addCard(id) {
+  const card = new ZoneCard(id, api, pairing);
+  const following = [...cards.keys()].sort().find((other) => other > id);
+  byId("zones").insertBefore(card.root, cards.get(following)?.root ?? null);
+  cards.set(id, card);
+  card.allow(control);
+  return card;
+}
+
+function removeCard(id) {
+  cards.get(id)?.root.remove();
+  cards.delete(id);
+}
+
+function setLive(live, mayControl) {
+  control = mayControl;
+  cards.forEach((card) => card.allow(control));
+  document.body.classList.toggle("stale", !live);
+  setChip(byId("link"), ...(live ? ["Live", "good"] : ["Offline", "bad"]));
+  byId("offline").hidden = live;
+  byId("read-only").hidden = !live || control;
+  clearInterval(ticker);
+  if (live) ticker = setInterval(() => cards.forEach((card) => card.tick()), tickMs);
+}
+
+const feed = new Feed(api, {
+  hello(hello) {
+    unconfirmed = new Set(cards.keys());
+    setLive(true, hello.control);
+  },
+
+  zone(zone) {
+    unconfirmed.delete(zone.id);
+    (cards.get(zone.id) ?? addCard(zone.id)).showZone(zone);
+  },
+
+  removed: ({ id }) => removeCard(id),
+
+  spectrum: ({ id, bins }) => cards.get(id)?.spectrum.show(bins),
+
+  // The first status follows the last of the zones.
+  status(status) {
+    unconfirmed.forEach(removeCard);
+    unconfirmed.clear();
+    document.title = `${status.name} · sendspin-gw`;
+    setText(byId("gateway"), status.name);
+    setText(byId("version"), `sendspin-gw ${status.version}`);
+    say(byId("problem"), sentence(status.problem));
+    for (const [id, zone] of Object.entries(status.zones)) cards.get(id)?.showStatus(zone);
+    showPlugins(status);
+  },
+
+  lost(reason, seconds) {
+    setLive(false, false);
+    setText(byId("offline-reason"), sentence(reason));
+    setText(byId("offline-next"), seconds ? `Trying again in ${seconds} s.` : "");
+    byId("reconnect").hidden = Boolean(seconds);
+  },
+});
+
+byId("reconnect").onclick = () => feed.start();
+feed.start();

@@ -1,0 +1,34 @@
+// The dialog with a zone's pairing token. The token is in the page only while it is open.
+
+import { byId, setText } from "./dom.js";
+
+export class PairingDialog {
+  #api;
+
+  constructor(api) {
+    this.#api = api;
+    byId("pairing-close").onclick = () => byId("pairing").close();
+    byId("pairing-copy").onclick = () => {
+      // navigator.clipboard is not there on plain HTTP beyond loopback.
+      getSelection().selectAllChildren(byId("pairing-token"));
+      if (document.execCommand("copy")) setText(byId("pairing-copy"), "Copied");
+    };
+    byId("pairing").onclose = () => {
+      URL.revokeObjectURL(byId("pairing-qr").src);
+      byId("pairing-qr").removeAttribute("src");
+      setText(byId("pairing-token"), "");
+    };
+  }
+
+  async open(id, name) {
+    const [{ token }, image] = await Promise.all([
+      this.#api.inZone(id, "pairing-token").then((response) => response.json()),
+      this.#api.inZone(id, "pairing-token.png").then((response) => response.blob()),
+    ]);
+    setText(byId("pairing-heading"), `Pair ${name}`);
+    setText(byId("pairing-token"), token);
+    setText(byId("pairing-copy"), "Copy");
+    byId("pairing-qr").src = URL.createObjectURL(image);
+    byId("pairing").showModal();
+  }
+}

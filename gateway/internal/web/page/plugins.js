@@ -1,0 +1,38 @@
+// The list of sinks and listeners.
+
+import { byId, fit, instantiate, say, setChip, setText } from "./dom.js";
+import { count, sentence, signed } from "./format.js";
+
+const rows = new WeakMap();
+
+export function showPlugins({ sinks, listeners }) {
+  const plugins = [...Object.entries(sinks ?? {}), ...Object.entries(listeners ?? {})];
+  byId("plugins").hidden = plugins.length === 0;
+  fit(byId("plugin-list"), plugins.length, newRow).forEach((row, i) => draw(rows.get(row), ...plugins[i]));
+}
+
+function newRow() {
+  const parts = instantiate("plugin");
+  rows.set(parts.root, parts);
+  return parts.root;
+}
+
+function draw(parts, id, plugin) {
+  const facts = [
+    plugin.plugin,
+    plugin.format,
+    plugin.format && `${signed(plugin.drift_ppm, 1)} ppm`,
+    plugin.underruns && count(plugin.underruns, "underrun"),
+    plugin.restarts && count(plugin.restarts, "restart"),
+  ];
+  setText(parts.id, id);
+  setText(parts.facts, facts.filter(Boolean).join(" · "));
+  setChip(parts.state, ...state(plugin));
+  say(parts.problem, sentence(plugin.problem));
+}
+
+function state({ problem, pid, format }) {
+  if (problem) return ["Problem", "bad"];
+  if (!pid) return ["Starting", "warn"];
+  return format === "" ? ["Idle"] : ["Running", "good"];
+}

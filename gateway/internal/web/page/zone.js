@@ -1,0 +1,174 @@
+// A zone's card. Its "zone" events say what it plays, and the status how well.
+
+import { explain } from "./api.js";
+import { fit, instantiate, say, setChip, setText } from "./dom.js";
+import { clockTime, count, plusMinus, sentence, signed, streamFormat } from "./format.js";
+import { Spectrum, SyncPlot } from "./plots.js";
+import { Slider } from "./slider.js";
+
+const refusalMs = 8000;
+const nextRepeat = { all: "one", one: "off" };
+
+export class ZoneCard {
+  #parts = instantiate("zone");
+  #sync = new SyncPlot(this.#parts);
+  #sliders;
+  #zone;
+  #receivedAt;
+  #status;
+  #control = false;
+  #refusalTimer;
+
+  root = this.#parts.root;
+  spectrum = new Spectrum(this.#parts.spectrum);
+
+  constructor(id, api, pairing) {
+    const parts = this.#parts;
+    const send = (command, value) => this.#attempt(api.command(id, command, value));
+    const onOff = (on) => (on ? "on" : "off");
+
+    for (const command of ["previous", "next", "stop", "switch"]) parts[command].onclick = () => send(command);
+    parts.toggle.onclick = () => send(this.#toggleCommand());
+    parts.mute.onclick = () => send("mute", onOff(!this.#zone.player.muted));
+    parts.shuffle.onclick = () => send("shuffle", onOff(!this.#zone.group.shuffle));
+    parts.repeat.onclick = () => send("repeat", nextRepeat[this.#zone.group.repeat] ?? "all");
+    parts.pair.onclick = () => this.#attempt(pairing.open(id, this.#zone.name));
+    parts.delay.onchange = () => parts.delay.reportValidity() && send("delay", parts.delay.valueAsNumber);
+    parts.cover.onload = parts.cover.onerror = (event) => (parts.cover.hidden = event.type === "error");
+
+    this.#sliders = {
+      volume: new Slider(parts.volume, "input", (level) => send("volume", level), (level) => setText(parts.level, `${level}`)),
+      group: new Slider(parts.groupVolume, "input", (level) => send("group-volume", level)),
+      seek: new Slider(parts.seek, "change", (seconds) => send("seek", seconds), (seconds) => {
+        setText(parts.elapsed, clockTime(seconds));
+        parts.seek.setAttribute("aria-valuetext", clockTime(seconds));
+      }),
+    };
+    this.root.dataset.zone = id;
+  }
+
+  showZone(zone) {
+    this.#zone = zone;
+    this.#receivedAt = performance.now();
+    setText(this.#parts.name, zone.name);
+    this.root.setAttribute("aria-label", zone.name);
+    this.#drawTrack();
+    this.#drawControls();
+    this.tick();
+  }
+
+  showStatus(status) {
+    this.#status = status;
+    const parts = this.#parts;
+    const outputs = status.outputs ?? [];
+    setChip(parts.state, ...this.#state());
+    say(parts.problem, sentence(status.problem));
+    say(parts.waiting, status.waiting_for && !status.problem ? `Waiting for ${status.waiting_for}` : null);
+    parts.pairing.hidden = !status.pairing_code;
+    setText(parts.code, status.pairing_code ?? "");
+    parts.sync.hidden = outputs.length === 0 || !status.connected;
+    this.#sync.add(outputs);
+    this.#drawFacts(outputs);
+  }
+
+  /** Turns the controls on or off: they need the token, and the gateway. */
+  allow(control) {
+    this.#control = control;
+    if (this.#zone) this.#drawControls();
+  }
+
+  /** Moves the position on, which the gateway does not send as time passes. */
+  tick() {
+    const { progress } = this.#zone;
+    const parts = this.#parts;
+    parts.progress.hidden = !progress?.duration_ms;
+    if (parts.progress.hidden) return;
+    parts.seek.max = Math.floor(progress.duration_ms / 1000);
+    setText(parts.duration, clockTime(progress.duration_ms / 1000));
+    this.#sliders.seek.report(Math.floor((progress.position_ms + (performance.now() - this.#receivedAt) * progress.speed) / 1000));
+  }
+
+  #state() {
+    const { problem, connected, playing } = this.#status;
+    if (problem) return ["Problem", "bad"];
+    if (!connected) return ["No server", "warn"];
+    return playing ? ["Playing", "good"] : ["Idle"];
+  }
+
+  #toggleCommand() {
+    if (!this.#zone.group.playing) return "play";
+    return this.#zone.commands.includes("pause") ? "pause" : "stop"; // radio cannot pause
+  }
+
+  #drawTrack() {
+    const { track, cover, palette, group } = this.#zone;
+    const parts = this.#parts;
+    const title = track.title || (group.playing ? "Untitled" : "Nothing playing");
+    for (const [name, text] of Object.entries({ title, artist: track.artist, album: track.album })) {
+      setText(parts[name], text);
+      parts[name].title = text; // in full, where the card cuts it short
+    }
+    if (!cover) {
+      parts.cover.hidden = true;
+      parts.cover.removeAttribute("src");
+    } else if (parts.cover.getAttribute("src") !== `.${cover}`) {
+      parts.cover.src = `.${cover}`;
+    }
+    const tint = [palette.primary, palette.accent].find((colour) => /^#[0-9a-f]{6}$/i.test(colour));
+    this.root.classList.toggle("tinted", Boolean(tint));
+    this.root.style.setProperty("--tint", tint ?? "");
+  }
+
+  #drawControls() {
+    const { player, group, commands, connected } = this.#zone;
+    const parts = this.#parts;
+    const needs = { toggle: this.#toggleCommand(), groupVolume: "group-volume" };
+    for (const name of "toggle previous next stop switch seek shuffle repeat mute volume delay groupVolume".split(" ")) {
+      parts[name].disabled = !this.#control || !commands.includes(needs[name] ?? name);
+    }
+    parts.pair.disabled = !this.#control;
+    parts.transport.hidden = !connected;
+
+    const repeats = group.repeat in nextRepeat;
+    setButton(parts.toggle, group.playing ? "pause" : "play", sentence(needs.toggle));
+    setButton(parts.repeat, group.repeat === "one" ? "repeat-one" : "repeat", repeats ? `Repeat ${group.repeat}` : "Repeat", repeats);
+    setButton(parts.shuffle, "shuffle", "Shuffle", group.shuffle);
+    this.#sliders.group.report(group.volume);
+
+    parts.loudness.hidden = parts.timing.hidden = !player;
+    if (!player) return;
+    setButton(parts.mute, player.muted ? "muted" : "sound", "Mute", player.muted);
+    parts.loudness.classList.toggle("muted", player.muted);
+    this.#sliders.volume.report(player.volume);
+    if (document.activeElement !== parts.delay) parts.delay.value = player.delay_ms;
+  }
+
+  #drawFacts(outputs) {
+    const { connected, server, protocol, paired, format, buffered_ms: buffered, clock } = this.#status;
+    const jumps = outputs.reduce((sum, output) => sum + output.jumps, 0);
+    const facts = [
+      ["Server", connected && server],
+      ["Connection", connected && `${protocol === "legacy" ? "Not encrypted" : "Encrypted"}, ${paired ? "paired" : "not paired"}`],
+      ["Group", this.#zone.group.name],
+      ["Stream", format && streamFormat(format)],
+      ["Buffered", format && `${(buffered / 1000).toFixed(1)} s`],
+      ["Server's clock", clock && `${plusMinus(clock.uncertainty_us)}, drifts ${signed(clock.drift_ppm, 1)} ppm`],
+      ["Plays on", outputs.length > 0 && `${outputs.map((output) => output.sink).join(", ")} (${count(jumps, "jump")})`],
+    ].filter(([, value]) => value).flat();
+    const cells = fit(this.#parts.facts, facts.length, (i) => document.createElement(i % 2 ? "dd" : "dt"));
+    cells.forEach((cell, i) => setText(cell, facts[i]));
+  }
+
+  async #attempt(request) {
+    const refusal = await request.then(() => null, explain);
+    say(this.#parts.refusal, sentence(refusal));
+    clearTimeout(this.#refusalTimer);
+    if (refusal) this.#refusalTimer = setTimeout(() => say(this.#parts.refusal, null), refusalMs);
+  }
+}
+
+function setButton(button, icon, label, pressed) {
+  button.querySelector("use").setAttribute("href", `#${icon}`);
+  button.setAttribute("aria-label", label);
+  if (pressed !== undefined) button.setAttribute("aria-pressed", pressed);
+}

@@ -1,0 +1,209 @@
+package web
+
+import (
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"maps"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/board"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/control"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/status"
+	"github.com/sendspin-gw/sendspin-gw/pluginapi"
+)
+
+const (
+	accessToken  = "0123456789abcdef"
+	bearer       = "Bearer " + accessToken
+	pairingCode  = "123-456"
+	pairingToken = "SP:SECRET"
+)
+
+// fakeGateway has the zone "kitchen", in the middle of pairing.
+type fakeGateway struct {
+	control.Gateway
+	board board.Board
+
+	mu       sync.Mutex
+	report   status.Gateway
+	polls    int
+	commands []string
+	watching []bool
+}
+
+func newFakeGateway() *fakeGateway {
+	g := &fakeGateway{report: status.Gateway{Name: "hub", Zones: map[string]status.Zone{"kitchen": {PairingCode: status.Text(pairingCode)}}}}
+	g.board.Post(pluginapi.Zone{
+		ID: "kitchen", Name: "Kitchen", Connection: pluginapi.Connection{PairingCode: pairingCode},
+		Artwork: map[pluginapi.ImageSpec][]byte{Wants().Artwork[0]: []byte("<html>")},
+	})
+	return g
+}
+
+func (g *fakeGateway) locked(do func()) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	do()
+}
+
+func (g *fakeGateway) Status() (report status.Gateway) {
+	g.locked(func() {
+		g.polls++
+		report = g.report
+		report.Zones = maps.Clone(report.Zones)
+	})
+	return report
+}
+
+func (g *fakeGateway) Command(_ context.Context, zone, name, value string) error {
+	if name == "dance" {
+		return errors.New("no such command")
+	}
+	g.locked(func() { g.commands = append(g.commands, zone+" "+name+" "+value) })
+	return nil
+}
+
+func (*fakeGateway) PairingToken(string) (string, error) { return pairingToken, nil }
+
+func (g *fakeGateway) options() Options {
+	return Options{
+		Address: "127.0.0.1:0", Token: accessToken, Gateway: g, Board: &g.board, Log: slog.New(slog.DiscardHandler),
+		Watching: func(open bool) { g.locked(func() { g.watching = append(g.watching, open) }) },
+	}
+}
+
+// ask hands a request such as "GET /" straight to a site, from a client that
+// has gone by the end of the first write. Headers are names and values in turn.
+func ask(s *site, request, body string, headers ...string) *httptest.ResponseRecorder {
+	method, target, _ := strings.Cut(request, " ")
+	ctx, cancel := context.WithCancel(context.Background())
+	cancel()
+	r := httptest.NewRequestWithContext(ctx, method, target, strings.NewReader(body))
+	r.Host = "localhost:8930"
+	for i := 0; i < len(headers); i += 2 {
+		r.Header.Set(headers[i], headers[i+1])
+	}
+	if host := r.Header.Get("Host"); host != "" {
+		r.Host = host
+	}
+	w := recorder{httptest.NewRecorder()}
+	s.ServeHTTP(w, r)
+	return w.ResponseRecorder
+}
+
+type recorder struct{ *httptest.ResponseRecorder }
+
+func (recorder) SetWriteDeadline(time.Time) error { return nil }
+
+// pipes is a listener without a network, for simulated time.
+type pipes struct {
+	accepted chan net.Conn
+	closed   context.Context
+	close    func()
+}
+
+func (p *pipes) Addr() net.Addr { return &net.TCPAddr{IP: net.IPv6loopback} }
+func (p *pipes) Close() error   { p.close(); return nil }
+
+func (p *pipes) Accept() (net.Conn, error) {
+	select {
+	case conn := <-p.accepted:
+		return conn, nil
+	case <-p.closed.Done():
+		return nil, net.ErrClosed
+	}
+}
+
+func (p *pipes) dial() net.Conn {
+	client, server := net.Pipe()
+	p.accepted <- server
+	return client
+}
+
+// serveOnPipes serves until stop, or the end of the test.
+func serveOnPipes(t *testing.T, g *fakeGateway) (listener *pipes, stop func()) {
+	listener = &pipes{accepted: make(chan net.Conn)}
+	listener.closed, listener.close = context.WithCancel(context.Background())
+	ctx, cancel := context.WithCancel(t.Context())
+	wait := serve(ctx, listener, g.options())
+	t.Cleanup(wait)
+	return listener, func() { cancel(); wait() }
+}
+
+func TestSilentConnectionsAreLimitedAndTimeOut(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		listener, _ := serveOnPipes(t, newFakeGateway())
+		for range 2 { // the second round shows that the first gave its places back
+			start, first := time.Now(), listener.dial()
+			for range maxConnections - 1 {
+				listener.dial()
+			}
+			for i, conn := range []net.Conn{listener.dial(), first} {
+				if _, err := io.ReadAll(conn); err != nil || time.Since(start) != time.Duration(i)*readTimeout {
+					t.Fatalf("connection %d ended after %v: %v", i, time.Since(start), err)
+				}
+			}
+			synctest.Wait()
+		}
+	})
+}
+
+func TestTheAddressDecidesWhoMayLookAndIsFreedAtTheEnd(t *testing.T) {
+	for host, want := range map[string]int{"127.0.0.1": http.StatusOK, "0.0.0.0": http.StatusUnauthorized} {
+		taken, err := new(net.ListenConfig).Listen(t.Context(), "tcp", host+":0")
+		if err != nil {
+			t.Fatal(err)
+		}
+		options := newFakeGateway().options()
+		options.Address = taken.Addr().String()
+		ctx, cancel := context.WithCancel(t.Context())
+		wait := serve(ctx, taken, options)
+		if _, err := Serve(ctx, options); err == nil || !strings.Contains(err.Error(), `set "http" to another address`) {
+			t.Errorf("on a port in use: %v", err)
+		}
+
+		_, port, _ := net.SplitHostPort(options.Address)
+		request, _ := http.NewRequestWithContext(ctx, http.MethodGet, "http://127.0.0.1:"+port+"/api/status", nil)
+		response, err := new(http.Transport).RoundTrip(request)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if _ = response.Body.Close(); response.StatusCode != want {
+			t.Errorf("listening on %s: got %s", host, response.Status)
+		}
+		cancel()
+		wait()
+		if _, err := taken.Accept(); !errors.Is(err, net.ErrClosed) {
+			t.Errorf("the port is still open: %v", err)
+		}
+	}
+}
+
+func TestLinkNamesAnAddressThatCanBeOpened(t *testing.T) {
+	for _, address := range []string{"127.0.0.1:8930", "[::1]:80", "hub.local:8930"} {
+		if got := Link(address, "a&b"); got != "http://"+address+"/?token=a%26b" {
+			t.Error(got)
+		}
+	}
+	for _, address := range []string{":8930", "0.0.0.0:8930", "[::]:8930"} {
+		if got := Link(address, "t"); strings.Contains(got, "//"+address) || !strings.HasSuffix(got, ":8930/?token=t") {
+			t.Error(got)
+		}
+	}
+	var own []net.Addr
+	for _, c := range [][2]string{{"127.0.0.1", "localhost"}, {"169.254.1.1", "localhost"}, {"fe80::1", "localhost"}, {"192.168.1.5", "192.168.1.5"}} {
+		own = append(own, &net.IPNet{IP: net.ParseIP(c[0])})
+		if got := reachableHost(own); got != c[1] {
+			t.Errorf("of %v: got %s", own, got)
+		}
+	}
+}

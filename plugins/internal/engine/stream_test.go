@@ -92,6 +92,16 @@ func TestPositionIsNeverEarlyAndItsBestIsExact(t *testing.T) {
 	}
 }
 
+// The fallback would hide a stamp that is misread or on the wrong clock.
+func TestTheCardStampsItsStatusOnOurClock(t *testing.T) {
+	testcard.New(t, "")
+	stream := open(t, sinkOn(t, "dac", roomy), stereo())
+	queue(t, stream, time.Second)
+	if status, err := stream.pcm.Status(); err != nil || status.Stamp < status.Before || status.Stamp > status.After {
+		t.Errorf("got %+v, %v", status, err)
+	}
+}
+
 func TestTheNextOfferStatesTheLatencyThatWasSeen(t *testing.T) {
 	testcard.New(t, "fifo 9624")
 	sink := sinkOn(t, "dac", roomy)

@@ -29,3 +29,15 @@ type Player interface {
 	SetVolume(level int, muted bool)
 	SetDelay(time.Duration)
 }
+
+// noPlayer is the player of a zone that is only a display.
+type noPlayer struct{}
+
+func (noPlayer) SetClock(clock.Mapping)            {}
+func (noPlayer) Start(codec.Format, []byte) error  { return nil }
+func (noPlayer) Append(clock.Server, []byte) error { return nil }
+func (noPlayer) Clear()                            {}
+func (noPlayer) ClearFrom(clock.Server)            {}
+func (noPlayer) End()                              {}
+func (noPlayer) SetVolume(int, bool)               {}
+func (noPlayer) SetDelay(time.Duration)            {}

@@ -1,0 +1,50 @@
+package connection
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"syscall"
+
+	"github.com/gorilla/websocket"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/wire"
+)
+
+var (
+	// ErrOldServer means that a server behaved like one from before 1.0. Nothing
+	// authenticates that: anyone on the path can cause it.
+	ErrOldServer = errors.New("the server does not speak Sendspin 1.0")
+	// ErrClosed means that the server closed the connection.
+	ErrClosed = errors.New("the server closed the connection")
+	// ErrSilent means that the server has stopped answering.
+	ErrSilent = errors.New("the server does not answer")
+)
+
+// plain reduces an error of the network to its cause, so that it reads well, and
+// the same each time.
+func plain(err error) error {
+	if err == nil {
+		return nil
+	}
+	if _, ok := errors.AsType[*websocket.CloseError](err); ok {
+		return ErrClosed
+	}
+	for _, closed := range []error{io.EOF, io.ErrUnexpectedEOF, io.ErrClosedPipe, syscall.ECONNRESET, syscall.EPIPE, websocket.ErrCloseSent} {
+		if errors.Is(err, closed) {
+			return ErrClosed
+		}
+	}
+	if lookup, ok := errors.AsType[*net.DNSError](err); ok {
+		return fmt.Errorf("the name %s does not resolve", lookup.Name)
+	}
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		return ErrSilent
+	}
+	if errno, ok := errors.AsType[syscall.Errno](err); ok {
+		return errno
+	}
+	return errors.New(wire.Clip(err.Error(), wire.MaxText)) // it may quote the peer
+}

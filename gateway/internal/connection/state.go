@@ -1,0 +1,212 @@
+package connection
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/clock"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/wire"
+	"github.com/sendspin-gw/sendspin-gw/pluginapi"
+)
+
+// Bounds that keep arithmetic on a position sane.
+const (
+	maxPosition = 10 * 365 * 24 * time.Hour
+	maxSpeed    = 100
+	maxCommands = 64
+	maxNumber   = 1_000_000 // of a year or a track
+)
+
+// roleState is the latest of each object, to which legacy deltas apply.
+type roleState struct {
+	group      Group
+	metadata   wire.Metadata
+	progressAt int64
+	color      wire.Color
+}
+
+func (s *roleState) forget(roles wire.Roles) {
+	if roles.Has(wire.RoleMetadata) {
+		s.metadata = wire.Metadata{}
+	}
+	if roles.Has(wire.RoleColor) {
+		s.color = wire.Color{}
+	}
+}
+
+func (r *reader) groupUpdate(m *wire.GroupUpdate) {
+	group := &r.state.group
+	if m.PlaybackState != nil {
+		group.Playing = *m.PlaybackState == "playing"
+	}
+	if m.GroupID != nil { // deployed servers send a UUID, whatever the specification says
+		group.ID = wire.Clip(*m.GroupID, wire.MaxName)
+	}
+	if m.GroupName != nil {
+		group.Name = wire.Clip(*m.GroupName, wire.MaxName)
+	}
+	r.handler.Handle(*group)
+}
+
+func (r *reader) serverState(m *wire.ServerState) error {
+	if !m.Metadata.IsZero() && r.roles.Has(wire.RoleMetadata) {
+		if err := r.metadata(m.Metadata); err != nil {
+			return fmt.Errorf("metadata: %w", err)
+		}
+	}
+	if !m.Color.IsZero() && r.roles.Has(wire.RoleColor) {
+		if err := r.color(m.Color); err != nil {
+			return fmt.Errorf("color: %w", err)
+		}
+	}
+	if !m.Controller.IsZero() && r.roles.Has(wire.RoleController) {
+		if err := r.controller(m.Controller); err != nil {
+			return fmt.Errorf("controller: %w", err)
+		}
+	}
+	return nil
+}
+
+// effective returns when an object applies. Null has no timestamp, and clears at once.
+func effective(timestamp int64, null bool) clock.Server {
+	if null {
+		return -1 << 62
+	}
+	return clock.Server(timestamp)
+}
+
+func (r *reader) metadata(object wire.Object[wire.Metadata]) error {
+	m, err := object.Value()
+	if err != nil {
+		return err
+	}
+	if m.Progress != nil { // a delta without it leaves the old one, measured at the old time
+		r.state.progressAt = m.Timestamp
+	}
+	if r.Server.Dialect == Legacy {
+		if m, err = object.Over(r.state.metadata); err != nil {
+			return err
+		}
+	}
+	for _, text := range []*string{&m.Title, &m.Artist, &m.AlbumArtist, &m.Album} {
+		*text = wire.Clip(*text, wire.MaxText)
+	}
+	if len(m.ArtworkURL) > wire.MaxURL {
+		m.ArtworkURL = "" // a part of it would be no use
+	}
+	r.state.metadata = m
+
+	track := Track{Metadata: pluginapi.Metadata{
+		Title: m.Title, Artist: m.Artist, AlbumArtist: m.AlbumArtist, Album: m.Album,
+		ArtworkURL: wire.Clip(m.ArtworkURL, wire.MaxURL),
+		Year:       min(max(m.Year, 0), maxNumber), Track: min(max(m.Track, 0), maxNumber),
+	}}
+	if p := m.Progress; p != nil {
+		track.HasProgress, track.ProgressAt = true, clock.Server(r.state.progressAt)
+		track.Progress = pluginapi.Progress{
+			Position: position(p.TrackProgress), Duration: position(p.TrackDuration),
+			Speed: min(max(p.PlaybackSpeed/1000, 0), maxSpeed),
+		}
+	}
+	r.handler.Handle(Metadata{effective(m.Timestamp, object.IsNull()), track})
+	return nil
+}
+
+func position(ms float64) time.Duration {
+	return time.Duration(min(max(ms*float64(time.Millisecond), 0), float64(maxPosition)))
+}
+
+func (r *reader) color(object wire.Object[wire.Color]) error {
+	var base wire.Color
+	if r.Server.Dialect == Legacy {
+		base = r.state.color
+	}
+	c, err := object.Over(base)
+	if err != nil {
+		return err
+	}
+	hex := func(rgb []int) string {
+		if rgb == nil {
+			return ""
+		}
+		if len(rgb) != 3 || slices.Min(rgb) < 0 || slices.Max(rgb) > 255 {
+			err = errors.New("a colour is not three numbers from 0 to 255")
+			return ""
+		}
+		return fmt.Sprintf("#%02x%02x%02x", rgb[0], rgb[1], rgb[2])
+	}
+	palette := pluginapi.Palette{
+		Primary: hex(c.Primary), Accent: hex(c.Accent), OnDark: hex(c.OnDark), OnLight: hex(c.OnLight),
+		BackgroundDark: hex(c.BackgroundDark), BackgroundLight: hex(c.BackgroundLight),
+	}
+	if err != nil {
+		return err
+	}
+	r.state.color = c
+	r.handler.Handle(Color{effective(c.Timestamp, object.IsNull()), palette})
+	return nil
+}
+
+func (r *reader) controller(object wire.Object[wire.Controller]) error {
+	c, err := object.Value()
+	if err != nil {
+		return err
+	}
+	if err := checkVolume(&c.Volume); err != nil {
+		return err
+	}
+	if len(c.SupportedCommands) > maxCommands {
+		return fmt.Errorf("over %d commands", maxCommands)
+	}
+	if c.Repeat != "one" && c.Repeat != "all" {
+		c.Repeat = "off"
+	}
+	event := Controller{Controller: pluginapi.Controller{
+		Commands: c.SupportedCommands, Volume: c.Volume, Muted: c.Muted, Repeat: c.Repeat, Shuffle: c.Shuffle,
+	}}
+	if c.SeekMaxMS != nil {
+		event.SeekMax = position(float64(*c.SeekMaxMS))
+	}
+	r.handler.Handle(event)
+	return nil
+}
+
+func (r *reader) serverCommand(m *wire.ServerCommand) error {
+	if !r.roles.Has(wire.RolePlayer) {
+		return nil
+	}
+	c, err := m.Player.Value()
+	if err != nil {
+		return err
+	}
+	switch c.Command {
+	case wire.CommandVolume:
+		if err := checkVolume(c.Volume); err != nil {
+			return err
+		}
+		r.handler.Handle(SetVolume(*c.Volume))
+	case wire.CommandMute:
+		if c.Mute == nil {
+			return errors.New("mute lacks its value")
+		}
+		r.handler.Handle(SetMute(*c.Mute))
+	case wire.CommandOutputDelay, wire.CommandStaticDelay:
+		delay := cmp.Or(c.OutputDelayMS, c.StaticDelayMS)
+		if delay == nil {
+			return errors.New("the delay lacks its value")
+		}
+		// Servers of the release candidate count on the client to clamp it.
+		r.handler.Handle(SetDelay(min(max(*delay, 0), wire.MaxDelayMS)))
+	}
+	return nil
+}
+
+func checkVolume(level *int) error {
+	if level == nil || *level < 0 || *level > wire.MaxVolume {
+		return fmt.Errorf("the volume is not from 0 to %d", wire.MaxVolume)
+	}
+	return nil
+}

@@ -1,0 +1,78 @@
+package connection
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/clock"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/codec"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/wire"
+)
+
+// maxCodecHeader leaves room for more FLAC metadata than the 42 bytes needed.
+const maxCodecHeader = 16 << 10
+
+func (r *reader) streamStart(m *wire.StreamStart) error {
+	if m.Player.Present() && r.startable.Has(wire.RolePlayer) {
+		p, err := m.Player.Value()
+		if err != nil {
+			return fmt.Errorf("player: %w", err)
+		}
+		if len(p.CodecHeader) > maxCodecHeader {
+			return fmt.Errorf("a codec header of over %d bytes", maxCodecHeader)
+		}
+		r.streams |= wire.RolePlayer
+		format := codec.Format{Codec: wire.Clip(p.Codec, wire.MaxName), Rate: p.SampleRate, Bits: p.BitDepth, Channels: p.Channels}
+		r.handler.Handle(AudioStart{format, p.CodecHeader})
+	}
+	if m.Artwork.Present() && r.startable.Has(wire.RoleArtwork) {
+		artwork, err := m.Artwork.Value()
+		if err == nil && len(artwork.Channels) > wire.ArtworkChannels {
+			err = errors.New("too many channels")
+		}
+		if err != nil {
+			return fmt.Errorf("artwork: %w", err)
+		}
+		r.streams |= wire.RoleArtwork
+		r.configureArtwork(artwork.Channels)
+	}
+	if m.Visualizer.Present() && r.startable.Has(wire.RoleVisualizer) {
+		// Each frame tells its own kind and size, so the configuration is not kept.
+		if _, err := m.Visualizer.Value(); err != nil {
+			return fmt.Errorf("visualizer: %w", err)
+		}
+		r.streams |= wire.RoleVisualizer
+		r.visuals.change(r.Conn, func(v *legacyVisuals) { v.open = r.Server.Dialect == Legacy })
+	}
+	return nil
+}
+
+func (r *reader) streamClear(m *wire.StreamClear) {
+	if roles := r.openAmong(m.Roles) &^ wire.RoleArtwork; roles != 0 {
+		r.handler.Handle(Clear{roles, (*clock.Server)(m.FromTimestamp)})
+	}
+}
+
+func (r *reader) streamEnd(m *wire.StreamEnd) { r.end(r.openAmong(m.Roles)) }
+
+// openAmong returns the named roles that have an open stream. No names means all.
+func (r *reader) openAmong(names []string) wire.Roles {
+	if names == nil {
+		return r.streams
+	}
+	return r.streams & wire.ParseRoles(names)
+}
+
+func (r *reader) end(roles wire.Roles) {
+	if roles == 0 {
+		return
+	}
+	r.streams &^= roles
+	if roles.Has(wire.RoleArtwork) {
+		r.gallery = gallery{}
+	}
+	if roles.Has(wire.RoleVisualizer) {
+		r.visuals.change(r.Conn, func(v *legacyVisuals) { v.open = false })
+	}
+	r.handler.Handle(End{roles})
+}

@@ -1,0 +1,196 @@
+// Package hub is the running gateway: it builds zones, sinks and listeners from
+// a config, joins them, and changes them while they play.
+//
+// The goroutine in Run makes every change. Others read the units under a lock,
+// and ask for a reload by message.
+package hub
+
+import (
+	"context"
+	"log/slog"
+	"os"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/board"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/clock"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/config"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/discovery"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/store"
+)
+
+// diagnosticsEvery is slow because each change is a row in Home Assistant's database.
+const diagnosticsEvery = time.Minute
+
+// Options are what a hub needs beside its config.
+type Options struct {
+	Builtins map[string][]string
+	Version  string
+	Log      *slog.Logger
+	Clock    clock.Clock
+
+	Load    func() (*config.Config, error) // reads the config again
+	Signals <-chan os.Signal               // each asks for a reload
+
+	Ready         func() // may be nil, like Watchdog
+	Watchdog      func()
+	WatchdogEvery time.Duration
+}
+
+type hub struct {
+	Options
+	life      context.Context
+	store     *store.Store
+	board     board.Board
+	announcer *discovery.Announcer
+
+	changed  chan struct{} // a plugin or the web page has news for the zones' profiles
+	reloads  chan chan error
+	watching atomic.Bool // a web page is open
+
+	retry    *time.Timer // of the services that failed
+	port     int         // where zones listen; 0 if they do not
+	services services
+
+	mu        sync.RWMutex // held by Run to write, and by others to read
+	cfg       *config.Config
+	zones     map[string]*zoneUnit
+	sinks     map[string]*sinkUnit
+	listeners map[string]*pluginUnit
+	problem   string // of the services
+}
+
+// Run runs a gateway until the context ends.
+func Run(ctx context.Context, cfg *config.Config, options Options) error {
+	state, err := store.Open(cfg.StateDir, options.Log)
+	if err != nil {
+		return err
+	}
+	defer func() {
+		if err := state.Close(); err != nil {
+			options.Log.Warn("the last changes of state are not saved", "error", err)
+		}
+	}()
+	life, end := context.WithCancel(ctx)
+	h := &hub{
+		Options:   options,
+		life:      life,
+		store:     state,
+		announcer: discovery.NewAnnouncer(options.Log),
+		changed:   make(chan struct{}, 1),
+		reloads:   make(chan chan error),
+		retry:     time.NewTimer(retryServices),
+		cfg:       &config.Config{StateDir: cfg.StateDir},
+		zones:     map[string]*zoneUnit{},
+		sinks:     map[string]*sinkUnit{},
+		listeners: map[string]*pluginUnit{},
+	}
+	announcing := h.spawn(h.announcer.Run)
+	defer func() {
+		end() // everything stops at once, each within its own limit
+		h.awaitUnits()
+		announcing.stop()
+	}()
+
+	if err := h.apply(cfg); err != nil {
+		return err
+	}
+	if err := h.unreachable(); err != nil {
+		return err
+	}
+	h.Log.Info("running", "version", h.Version, "zones", len(cfg.Zones), "sinks", len(cfg.Sinks), "listeners", len(cfg.Listeners))
+	if h.Ready != nil {
+		h.Ready()
+	}
+	h.serve()
+	return nil
+}
+
+func (h *hub) serve() {
+	diagnostics := time.NewTicker(diagnosticsEvery)
+	defer diagnostics.Stop()
+	var watchdog <-chan time.Time
+	if h.Watchdog != nil && h.WatchdogEvery > 0 {
+		watchdog = time.Tick(h.WatchdogEvery)
+	}
+	for {
+		select {
+		case <-h.life.Done():
+			return
+		case <-h.changed:
+			h.refreshZones()
+		case <-h.retry.C:
+			h.adjustServices()
+			h.refreshZones()
+		case <-h.Signals:
+			_ = h.reload() // it is logged
+		case result := <-h.reloads:
+			result <- h.reload()
+		case <-diagnostics.C:
+			h.postDiagnostics()
+		case <-watchdog:
+			h.feedWatchdog()
+		}
+	}
+}
+
+// feedWatchdog vouches for the gateway only if every zone still answers.
+func (h *hub) feedWatchdog() {
+	ctx, cancel := context.WithTimeout(h.life, h.WatchdogEvery)
+	defer cancel()
+	for id, unit := range h.zones {
+		if err := unit.zone.Ping(ctx); err != nil {
+			if h.life.Err() == nil {
+				h.Log.Error("a zone does not answer", "zone", id, "error", err)
+			}
+			return
+		}
+	}
+	h.Watchdog()
+}
+
+func (h *hub) awaitUnits() {
+	h.retry.Stop()
+	for _, unit := range h.zones {
+		unit.stop()
+	}
+	for _, unit := range h.sinks {
+		unit.stop()
+	}
+	for _, unit := range h.listeners {
+		unit.stop()
+	}
+	for _, service := range h.services.all() {
+		service.stop()
+	}
+}
+
+// notify has Run look at the zones' profiles and problems again.
+func (h *hub) notify() {
+	select {
+	case h.changed <- struct{}{}:
+	default:
+	}
+}
+
+// job is a goroutine that ends with the hub, or earlier on request.
+type job struct {
+	cancel context.CancelFunc
+	done   chan struct{}
+}
+
+func (h *hub) spawn(run func(context.Context)) job {
+	ctx, cancel := context.WithCancel(h.life)
+	j := job{cancel, make(chan struct{})}
+	go func() {
+		defer close(j.done)
+		run(ctx)
+	}()
+	return j
+}
+
+func (j job) stop() {
+	j.cancel()
+	<-j.done
+}

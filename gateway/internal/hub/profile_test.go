@@ -1,0 +1,46 @@
+package hub
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/codec"
+	"github.com/sendspin-gw/sendspin-gw/pluginapi"
+)
+
+func TestRolesFollowWhatIsWanted(t *testing.T) {
+	for want, wishes := range map[string][]pluginapi.Wants{
+		"[player controller metadata]":               nil,
+		"[player controller metadata color artwork]": {{Color: true}, {Artwork: []pluginapi.ImageSpec{{Width: 1}}}},
+		"[player controller metadata visualizer]":    {{}, {Visuals: []pluginapi.VisualKind{}}},
+	} {
+		if got := fmt.Sprint(defaultRoles(true, merge(wishes))); got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+	if roles := defaultRoles(false, pluginapi.Wants{}); slices.Contains(roles, "player") {
+		t.Errorf("a zone without outputs has %v", roles)
+	}
+}
+
+func TestWishesMergeWithinTheProtocolsFourImages(t *testing.T) {
+	var wishes []pluginapi.Wants
+	for i, width := range []int{1, 2, 2, 3, 4, 5} {
+		wishes = append(wishes, pluginapi.Wants{
+			Artwork: []pluginapi.ImageSpec{{Width: width}}, Visuals: []pluginapi.VisualKind{pluginapi.Beat}, VisualRate: 10 - i, SpectrumBins: i,
+		})
+	}
+	all := merge(wishes)
+	if len(all.Artwork) != 4 || all.Artwork[3].Width != 4 || len(all.Visuals) != 1 || all.VisualRate != 10 || all.SpectrumBins != 5 {
+		t.Errorf("got %+v", all)
+	}
+}
+
+func TestDefaultFormatsBeginWithTheCardsAndEndWithOpus(t *testing.T) {
+	own := codec.Format{Codec: codec.FLAC, Rate: 44100, Bits: 24, Channels: 2}
+	formats := defaultFormats(own)
+	if len(formats) != 13 || formats[0] != own || slices.Contains(formats[1:], own) || formats[12].Codec != codec.Opus {
+		t.Errorf("got %v", formats)
+	}
+}

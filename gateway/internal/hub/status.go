@@ -1,0 +1,81 @@
+package hub
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/playout"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/status"
+)
+
+// farAhead is when the wait for a stream's first sound is worth a mention.
+const farAhead = time.Second
+
+func (h *hub) Status() status.Gateway {
+	h.mu.RLock()
+	defer h.mu.RUnlock()
+	problems := slices.DeleteFunc([]string{h.store.Problem(), h.problem, h.announcer.Problem()}, func(p string) bool { return p == "" })
+	report := status.Gateway{
+		Name: h.cfg.Name, Version: h.Version, Problem: status.Text(strings.Join(problems, "; ")),
+		Zones: map[string]status.Zone{}, Sinks: map[string]status.Sink{}, Listeners: map[string]status.Listener{},
+	}
+	for id := range h.zones {
+		report.Zones[id] = h.zoneStatus(id)
+	}
+	for id, unit := range h.sinks {
+		process, task := unit.supervisor.State(), unit.task.Status()
+		report.Sinks[id] = status.Sink{
+			Plugin: unit.name, PID: process.PID, Restarts: process.Restarts, Problem: status.Text(unit.problem()),
+			Format: task.Format, DriftPPM: math.Round(task.DriftPPM*10) / 10, Underruns: task.Underruns,
+		}
+	}
+	for id, unit := range h.listeners {
+		process := unit.supervisor.State()
+		report.Listeners[id] = status.Listener{Plugin: unit.name, PID: process.PID, Restarts: process.Restarts, Problem: status.Text(unit.problem())}
+	}
+	return report
+}
+
+func (h *hub) zoneStatus(id string) status.Zone {
+	unit := h.zones[id]
+	report := unit.zone.Status()
+	unit.mu.Lock()
+	report.Problem = cmp.Or(report.Problem, status.Text(unit.problem))
+	unit.mu.Unlock()
+
+	begins, ends, streaming := unit.source.Queue()
+	report.BufferedMS = (ends - begins).Milliseconds()
+	switch {
+	case report.WaitingFor != nil || report.Problem != nil || !streaming:
+	case ends == 0:
+		report.WaitingFor = status.Text("the server to send audio")
+	case begins > farAhead:
+		report.WaitingFor = status.Text(fmt.Sprintf("the first sound, which the server has scheduled in %v", begins.Round(time.Second)))
+	}
+
+	report.Outputs = []status.Output{}
+	for i, output := range h.outputStatuses(id) {
+		report.Outputs = append(report.Outputs, status.Output{
+			Sink: h.cfg.Zones[id].Outputs[i].Sink, Phase: string(output.Phase),
+			SyncErrorUS: output.SyncError.Round(time.Microsecond).Microseconds(), Jumps: output.Jumps,
+		})
+	}
+	return report
+}
+
+// outputStatuses returns the status of each output of a zone, in the config's order.
+func (h *hub) outputStatuses(id string) []playout.OutputStatus {
+	var statuses []playout.OutputStatus
+	for _, output := range h.cfg.Zones[id].Outputs {
+		var task playout.Status
+		if sink := h.sinks[output.Sink]; sink != nil { // a reload may be replacing it
+			task = sink.task.Status()
+		}
+		statuses = append(statuses, task.Of(h.zones[id].output(output)))
+	}
+	return statuses
+}

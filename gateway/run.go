@@ -1,0 +1,47 @@
+package gateway
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"os"
+	"time"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/hub"
+	"github.com/sendspin-gw/sendspin-gw/pluginapi"
+)
+
+// Options are what a gateway needs beside its config. All may be left zero.
+type Options struct {
+	// Builtins gives, for each plugin that needs no installing, the command
+	// line that serves it.
+	Builtins map[string][]string
+	Version  string
+	Log      *slog.Logger
+
+	// Ready is called once, when the gateway has started.
+	Ready func()
+	// Watchdog is called at intervals of WatchdogEvery for as long as the
+	// gateway is responsive.
+	Watchdog      func()
+	WatchdogEvery time.Duration
+	// Reload has the config read again and applied on each signal.
+	Reload <-chan os.Signal
+}
+
+// Run runs a gateway. When the context ends it fades out, says its goodbyes,
+// stops its plugins and returns nil, all within two seconds. It returns an
+// error only if it cannot start.
+func Run(ctx context.Context, cfg *Config, options Options) error {
+	return hub.Run(ctx, cfg.inner, hub.Options{
+		Builtins:      options.Builtins,
+		Version:       options.Version,
+		Log:           cmp.Or(options.Log, slog.New(slog.DiscardHandler)),
+		Clock:         pluginapi.Now,
+		Load:          cfg.reload,
+		Signals:       options.Reload,
+		Ready:         options.Ready,
+		Watchdog:      options.Watchdog,
+		WatchdogEvery: options.WatchdogEvery,
+	})
+}

@@ -1,0 +1,59 @@
+package main
+
+import (
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway"
+)
+
+func (a *app) ctlCommand() *cobra.Command {
+	var rows [][]string
+	for _, command := range gateway.Commands() {
+		rows = append(rows, []string{"  " + command.Name + " " + command.Value, command.Help})
+	}
+	return &cobra.Command{
+		Use:   "ctl ZONE COMMAND [VALUE]",
+		Short: "Send a command to a zone",
+		Long:  "Sends a command to a zone of the running gateway. The commands are:\n\n" + strings.TrimSuffix(table(rows), "\n"),
+		Example: `  sendspin-gw ctl kitchen toggle
+  sendspin-gw ctl kitchen volume 40
+  sendspin-gw ctl kitchen volume -5`,
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) != 2 && len(args) != 3 {
+				return errors.New(`expected a zone, a command and perhaps a value, as in "ctl kitchen volume 40"`)
+			}
+			return gateway.CheckCommand(args[1], optional(args, 2))
+		},
+		ValidArgsFunction: a.completeCtl,
+		RunE: a.withClient(func(command *cobra.Command, client *gateway.Client, args []string) error {
+			return client.Command(command.Context(), args[0], args[1], optional(args, 2))
+		}),
+	}
+}
+
+// optional returns an argument that may be left out.
+func optional(args []string, index int) string {
+	if index < len(args) {
+		return args[index]
+	}
+	return ""
+}
+
+// protectNegativeValue moves the -5 of "ctl kitchen volume -5" behind a "--",
+// where it is not taken for a flag. Flags may still follow it.
+func protectNegativeValue(root *cobra.Command, args []string) []string {
+	i := slices.IndexFunc(args, func(arg string) bool {
+		return len(arg) > 1 && arg[0] == '-' && strings.Contains("0123456789.", arg[1:2])
+	})
+	if i < 0 || slices.Contains(args, "--") {
+		return args
+	}
+	if command, _, err := root.Find(args[:i]); err != nil || command.Name() != "ctl" {
+		return args
+	}
+	return slices.Concat(args[:i], args[i+1:], []string{"--", args[i]})
+}

@@ -1,0 +1,43 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway"
+)
+
+func (a *app) doctorCommand() *cobra.Command {
+	var zone zoneFlags
+	command := &cobra.Command{
+		Use:   "doctor",
+		Short: "Find what keeps the gateway from playing, and print the cure",
+		Long: `Checks the config, the state folder, ports, mDNS, servers and Wi-Fi power saving, and has
+each plugin check what it depends on: cards, overlays, pipes, the broker. It changes
+nothing, and works with a gateway running or without. The exit status is 1 if a check fails.`,
+		Args: cobra.NoArgs,
+		RunE: func(command *cobra.Command, _ []string) error {
+			findings := gateway.Doctor(command.Context(), a.configPath, zone.fallback(), a.options())
+			if err := command.Context().Err(); err != nil {
+				return err
+			}
+			var text strings.Builder
+			failed := 0
+			for _, finding := range findings {
+				text.WriteString(showFinding(finding))
+				if !finding.OK {
+					failed++
+				}
+			}
+			if _, err := io.WriteString(command.OutOrStdout(), text.String()); err != nil || failed == 0 {
+				return err
+			}
+			return fmt.Errorf("%d of %d checks failed", failed, len(findings))
+		},
+	}
+	zone.addTo(command)
+	return command
+}

@@ -1,0 +1,61 @@
+// Command sendspin-gw joins Sendspin and bridges it to sound cards, Snapcast,
+// MQTT and plugins of your own.
+//
+// This package is wiring only. Every built-in plugin is this same program
+// started again, so nothing here does work before a command asks for it.
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway"
+)
+
+const (
+	exitDone   = 0
+	exitFailed = 1
+	exitUsage  = 2 // or a mistake in the config
+)
+
+func main() {
+	args := os.Args[1:]
+	if filepath.Base(os.Args[0]) == snapcastLink {
+		args = append([]string{snapcastCommandName}, args...)
+	}
+	os.Exit(execute(args, os.Stdout, os.Stderr))
+}
+
+// execute runs a command line and returns its exit status.
+func execute(args []string, stdout, stderr io.Writer) int {
+	a := &app{stderr: stderr}
+	root := a.rootCommand()
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+	root.SetArgs(protectNegativeValue(root, args))
+	command, err := root.ExecuteC()
+	if err == nil {
+		return exitDone
+	}
+
+	_, misused := errors.AsType[usageError](err)
+	switch {
+	case errors.Is(err, gateway.ErrInvalidConfig):
+		_, _ = fmt.Fprintln(stderr, harmlessLines(err.Error()))
+		return exitUsage
+	case misused || !a.started:
+		_, _ = fmt.Fprintf(stderr, "sendspin-gw: %s\nUsage: %s (see --help)\n", harmlessLines(err.Error()), command.UseLine())
+		return exitUsage
+	}
+	_, _ = fmt.Fprintf(stderr, "sendspin-gw: %s\n", harmlessLines(err.Error()))
+	if errors.Is(err, gateway.ErrUnknownZone) {
+		return exitUsage
+	}
+	return exitFailed
+}
+
+// usageError is a command line that cannot be right, found after cobra's own checks.
+type usageError struct{ error }

@@ -1,0 +1,214 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway"
+)
+
+const watchEvery = time.Second
+
+func (a *app) statusCommand() *cobra.Command {
+	var asJSON, watch bool
+	command := &cobra.Command{
+		Use:   "status",
+		Short: "Show the zones, sinks and listeners of the running gateway",
+		Long: `Shows the zones, sinks and listeners of the running gateway, and under them whatever
+keeps one from working. A sync error is the gateway's own estimate; positive is late.`,
+		Example: `  sendspin-gw status --watch
+  sendspin-gw status --json | jq .zones.kitchen.volume`,
+		Args: cobra.NoArgs,
+		RunE: a.withClient(func(command *cobra.Command, client *gateway.Client, _ []string) error {
+			out := command.OutOrStdout()
+			if watch {
+				return a.watchStatus(command.Context(), out, client, asJSON)
+			}
+			report, err := client.Status(command.Context())
+			switch {
+			case err != nil:
+			case asJSON:
+				err = writeJSON(out, report, "  ")
+			default:
+				_, err = io.WriteString(out, statusText(report))
+			}
+			return err
+		}),
+	}
+	command.Flags().BoolVar(&asJSON, "json", false, "print JSON; with --watch, one line for each report")
+	command.Flags().BoolVarP(&watch, "watch", "w", false, "report every second until Ctrl-C, also across restarts")
+	return command
+}
+
+func (a *app) watchStatus(ctx context.Context, out io.Writer, client *gateway.Client, asJSON bool) error {
+	const home, clearLine, clearBelow = "\x1b[H", "\x1b[K", "\x1b[J"
+	ticker := time.NewTicker(watchEvery)
+	defer ticker.Stop()
+	for wasAway := false; ; {
+		report, away := client.Status(ctx)
+		var err error
+		switch {
+		case ctx.Err() != nil:
+			return nil
+		case errors.Is(away, fs.ErrPermission):
+			return away
+		case !asJSON && isTerminal(out):
+			text := statusText(report)
+			if away != nil {
+				text = harmless(away.Error()) + "\n"
+			}
+			_, err = io.WriteString(out, home+strings.ReplaceAll(text, "\n", clearLine+"\n")+clearBelow)
+		case away != nil && !wasAway:
+			_, err = fmt.Fprintln(a.stderr, harmless(away.Error()))
+		case away != nil:
+		case asJSON:
+			err = writeJSON(out, report, "")
+		default:
+			_, err = fmt.Fprintln(out, statusText(report))
+		}
+		if err != nil {
+			return err
+		}
+		wasAway = away != nil
+		select {
+		case <-ctx.Done():
+		case <-ticker.C:
+		}
+	}
+}
+
+// statusText is a table for each kind of thing, and then the sentences, which
+// are too long for a table.
+func statusText(report gateway.Status) string {
+	var notes strings.Builder
+	note := func(subject, label string, sentence *string) {
+		if sentence != nil {
+			fmt.Fprintf(&notes, "%s: %s%s\n", subject, label, shorten(harmless(*sentence), 1000))
+		}
+	}
+	const problem = "PROBLEM: "
+	note("gateway", problem, report.Problem)
+
+	zones := [][]string{{"ZONE", "STATE", "VOLUME", "SERVER", "FORMAT", "SYNC", "PLAYING"}}
+	for _, id := range slices.Sorted(maps.Keys(report.Zones)) {
+		z := report.Zones[id]
+		zones = append(zones, []string{id, zoneState(z), zoneVolume(z), zoneServer(z), z.Format, zoneSync(z), zoneTrack(z)})
+		note("zone "+id, problem, z.Problem)
+		note("zone "+id, "pairing code ", z.PairingCode)
+		note("zone "+id, "waiting for ", z.WaitingFor)
+	}
+	sinks := [][]string{{"SINK", "STATE", "PLUGIN", "PID", "RESTARTS", "UNDERRUNS", "DRIFT", "FORMAT"}}
+	for _, id := range slices.Sorted(maps.Keys(report.Sinks)) {
+		s := report.Sinks[id]
+		state, drift := "idle", ""
+		if s.Format != "" {
+			state, drift = "open", fmt.Sprintf("%+.1f ppm", s.DriftPPM)
+		}
+		sinks = append(sinks, []string{
+			id, unlessProblem(state, s.Problem), s.Plugin, pidText(s.PID), strconv.Itoa(s.Restarts),
+			strconv.FormatInt(s.Underruns, 10), drift, s.Format,
+		})
+		note("sink "+id, problem, s.Problem)
+	}
+	listeners := [][]string{{"LISTENER", "STATE", "PLUGIN", "PID", "RESTARTS"}}
+	for _, id := range slices.Sorted(maps.Keys(report.Listeners)) {
+		l := report.Listeners[id]
+		listeners = append(listeners, []string{id, unlessProblem("ok", l.Problem), l.Plugin, pidText(l.PID), strconv.Itoa(l.Restarts)})
+		note("listener "+id, problem, l.Problem)
+	}
+
+	parts := []string{harmless(report.Name+", sendspin-gw "+report.Version) + "\n"}
+	for _, rows := range [][][]string{zones, sinks, listeners} {
+		if len(rows) > 1 {
+			parts = append(parts, table(rows))
+		}
+	}
+	if notes.Len() > 0 {
+		parts = append(parts, notes.String())
+	}
+	return strings.Join(parts, "\n")
+}
+
+func unlessProblem(state string, problem *string) string {
+	if problem != nil {
+		return "PROBLEM"
+	}
+	return state
+}
+
+func pidText(pid int) string {
+	if pid == 0 {
+		return ""
+	}
+	return strconv.Itoa(pid)
+}
+
+func zoneState(z gateway.ZoneStatus) string {
+	state := "no server"
+	switch {
+	case z.PairingCode != nil:
+		state = "pairing"
+	case z.Playing:
+		state = "playing"
+	case z.Connected:
+		state = "idle"
+	}
+	return unlessProblem(state, z.Problem)
+}
+
+func zoneVolume(z gateway.ZoneStatus) string {
+	switch {
+	case len(z.Outputs) == 0:
+		return ""
+	case z.Muted:
+		return strconv.Itoa(z.Volume) + " muted"
+	}
+	return strconv.Itoa(z.Volume)
+}
+
+func zoneServer(z gateway.ZoneStatus) string {
+	if !z.Connected {
+		return ""
+	}
+	link := z.Protocol
+	if z.Paired {
+		link = "paired"
+	}
+	return fmt.Sprintf("%s (%s)", shorten(cmp.Or(z.Server, "unnamed"), 24), link)
+}
+
+func zoneSync(z gateway.ZoneStatus) string {
+	var outputs []string
+	for _, output := range z.Outputs {
+		text := output.Phase
+		switch output.Phase {
+		case "idle":
+			continue
+		case "tracking":
+			text = fmt.Sprintf("%+d µs", output.SyncErrorUS)
+		}
+		if len(z.Outputs) > 1 {
+			text = output.Sink + " " + text
+		}
+		outputs = append(outputs, text)
+	}
+	return strings.Join(outputs, ", ")
+}
+
+func zoneTrack(z gateway.ZoneStatus) string {
+	if z.Artist == "" || z.Title == "" {
+		return shorten(z.Artist+z.Title, 60)
+	}
+	return shorten(z.Artist+" – "+z.Title, 60)
+}

@@ -1,0 +1,187 @@
+package gateway
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"slices"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/config"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/control"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/status"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/store"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/web"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/zone"
+)
+
+// What the errors of a [Client] may match. They match [fs.ErrPermission] if the
+// gateway is another user's.
+var (
+	ErrNotRunning  = control.ErrNotRunning
+	ErrUnknownZone = control.ErrUnknownZone
+)
+
+type (
+	// Status is the report of a running gateway, as in "sendspin-gw status --json".
+	Status = status.Gateway
+	// ZoneStatus is a zone's part of a [Status].
+	ZoneStatus = status.Zone
+	// Pairing is a server that a zone is paired with.
+	Pairing = status.Pairing
+	// CommandHelp describes a command of [Client.Command].
+	CommandHelp = zone.CommandHelp
+)
+
+// Commands lists what [Client.Command] takes.
+func Commands() []CommandHelp { return zone.Commands() }
+
+// CheckCommand says why no zone would take a command, if none would.
+func CheckCommand(name, value string) error {
+	var names []string
+	for _, command := range Commands() {
+		names = append(names, command.Name)
+	}
+	if !slices.Contains(names, name) {
+		return errors.New(config.Unknown("command", name, names))
+	}
+	return nil
+}
+
+// Client talks to a running gateway through the socket in its state folder. It
+// connects anew for each call, so it outlasts a restart of the gateway.
+type Client struct {
+	config *config.Config
+}
+
+// NewClient returns a client of the gateway that runs, or will run, a config.
+func NewClient(c *Config) *Client { return &Client{c.inner} }
+
+// FindClient is [NewClient] for the file that [LoadConfig] would read. It fails
+// only if the file cannot be opened, so it works while the file has mistakes.
+func FindClient(path string) (*Client, error) {
+	if path == "" {
+		path = config.Find()
+	}
+	inner, err := config.Salvage(path)
+	if err != nil {
+		return nil, err
+	}
+	return &Client{inner}, nil
+}
+
+// Status returns the gateway's report.
+func (c *Client) Status(ctx context.Context) (Status, error) {
+	_, report, err := c.locate(ctx)
+	return report, err
+}
+
+// Command runs one of [Commands] on a zone. value is empty if it takes none.
+func (c *Client) Command(ctx context.Context, zone, name, value string) error {
+	_, err := c.ask(func(socket control.Client) error { return socket.Command(ctx, zone, name, value) })
+	return err
+}
+
+// Reload has the gateway apply its config file. After an error nothing has changed.
+func (c *Client) Reload(ctx context.Context) error {
+	_, err := c.ask(func(socket control.Client) error { return socket.Reload(ctx) })
+	return err
+}
+
+// PairingToken returns the secret with which a server can pair with a zone. It
+// also works on a stopped gateway that has run the zone.
+func (c *Client) PairingToken(ctx context.Context, zone string) (token string, err error) {
+	dir, err := c.ask(func(socket control.Client) (err error) {
+		token, err = socket.PairingToken(ctx, zone)
+		return err
+	})
+	if !errors.Is(err, ErrNotRunning) {
+		return token, err
+	}
+	saved, peekErr := store.Peek(dir)
+	if peekErr != nil {
+		return "", err
+	}
+	state, ok := saved.Zones[zone]
+	if !ok {
+		return "", fmt.Errorf("%w; of the zones that it has run, %s", err,
+			config.Unknown("zone", zone, slices.Sorted(maps.Keys(saved.Zones))))
+	}
+	return state.PairingToken(), nil
+}
+
+// Pairings returns the servers that a zone is paired with.
+func (c *Client) Pairings(ctx context.Context, zone string) (pairings []Pairing, err error) {
+	_, err = c.ask(func(socket control.Client) (err error) {
+		pairings, err = socket.Pairings(ctx, zone)
+		return err
+	})
+	return pairings, err
+}
+
+// Forget drops a zone's pairing with a server, given by name or ID. With no
+// server it drops every pairing, and what the zone has learnt of servers' protocols.
+func (c *Client) Forget(ctx context.Context, zone, server string) error {
+	_, err := c.ask(func(socket control.Client) error { return socket.Forget(ctx, zone, server) })
+	return err
+}
+
+// Unlock lifts the hold on a zone's pairing after too many wrong codes.
+func (c *Client) Unlock(ctx context.Context, zone string) error {
+	_, err := c.ask(func(socket control.Client) error { return socket.Unlock(ctx, zone) })
+	return err
+}
+
+// WebLink returns the address of the web page, with its access token. It also
+// works on a stopped gateway that has run before.
+func (c *Client) WebLink(ctx context.Context) (link string, err error) {
+	dir, err := c.ask(func(socket control.Client) (err error) {
+		link, err = socket.WebLink(ctx)
+		return err
+	})
+	if errors.Is(err, ErrNotRunning) {
+		if c.config.HTTP == "" {
+			err = nil
+		} else if saved, peekErr := store.Peek(dir); peekErr == nil {
+			return web.Link(c.config.HTTP, saved.WebToken), nil
+		}
+	}
+	if err == nil && link == "" {
+		return "", errors.New(`the web page is off: set "http: 127.0.0.1:8930" in the config, and reload`)
+	}
+	return link, err
+}
+
+// locate returns the gateway's state folder, and its report if it is running.
+func (c *Client) locate(ctx context.Context) (dir string, report Status, err error) {
+	dir, err = c.ask(func(socket control.Client) (err error) {
+		report, err = socket.Status(ctx)
+		return err
+	})
+	return dir, report, err
+}
+
+// ask makes a call, and returns the state folder that it ended at. The service
+// gets its folder from systemd, which a user's shell does not know; so a config
+// that could be the service's, and names no folder, leads there too.
+func (c *Client) ask(call func(control.Client) error) (dir string, err error) {
+	dir = c.config.StateDir
+	if err = call(control.Client{StateDir: dir}); !errors.Is(err, ErrNotRunning) {
+		return dir, err
+	}
+	_, missing := os.Stat(config.SystemStateDir)
+	switch {
+	case errors.Is(missing, fs.ErrNotExist):
+	case dir == config.SystemStateDir:
+		return dir, fmt.Errorf(`%w: start it with "sudo systemctl start sendspin-gw"`, err)
+	case c.config.DefaultStateDir && (c.config.Path == "" || c.config.Path == config.SystemPath):
+		service := *c.config
+		service.StateDir = config.SystemStateDir
+		return (&Client{&service}).ask(call)
+	default:
+		return dir, fmt.Errorf(`%w: start one with "sendspin-gw run"; for the system's service, use sudo and --config %s`, err, config.SystemPath)
+	}
+	return dir, fmt.Errorf(`%w: start one with "sendspin-gw run", or give the --config that it was started with`, err)
+}

@@ -1,0 +1,121 @@
+package gateway
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"maps"
+	"slices"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/config"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/pluginhost"
+	"github.com/sendspin-gw/sendspin-gw/pluginapi/pluginpb"
+)
+
+// ErrInvalidConfig matches every error that a change to the config would cure.
+// Such an error has a line of text for each mistake.
+var ErrInvalidConfig = config.ErrInvalid
+
+// Config is a configuration that has been read and checked, bar the settings of
+// its plugins.
+type Config struct {
+	inner  *config.Config
+	reload func() (*config.Config, error)
+}
+
+// FallbackZone is the ID of the zone that a [Fallback] describes.
+const FallbackZone = config.FallbackZone
+
+// Fallback is the one zone of a gateway whose config has none. Name, Server and
+// Settings are refused beside a config that has zones.
+type Fallback struct {
+	Name     string            // of the zone; empty for the gateway's name
+	Server   string            // a URL, "auto", or empty to listen
+	Plugin   string            // of its sink
+	Settings map[string]string // of that plugin; none for its defaults
+}
+
+// UserConfigPath returns where the user's own config file is, or would be. It
+// is empty for a user without a home folder.
+func UserConfigPath() string { return config.UserPath() }
+
+// LoadConfig reads a file, and again on each reload. With no path it reads the
+// user's file, else /etc/sendspin-gw/config.yaml, else none. fallback may be nil.
+func LoadConfig(path string, fallback *Fallback) (*Config, error) {
+	return newConfig(loader(path, fallback))
+}
+
+// ParseConfig reads a config that is in no file. Relative paths in it start at
+// the working directory.
+func ParseConfig(text []byte) (*Config, error) {
+	inner, err := config.Parse("", text, nil)
+	return newConfig(func() (*config.Config, error) { return inner, err })
+}
+
+// CheckConfig is [LoadConfig], and also has each plugin check its settings. It
+// touches no device, so it may run beside a playing gateway.
+func CheckConfig(ctx context.Context, path string, fallback *Fallback, options Options) (*Config, error) {
+	load := loader(path, fallback)
+	inner, err := load()
+	if inner != nil {
+		err = config.Join(err, inspector(inner, options).Inspect(ctx, inner.Named(), nil))
+	}
+	if err != nil {
+		return nil, err
+	}
+	return &Config{inner, load}, nil
+}
+
+// Path returns the config's file, or "" if it has none.
+func (c *Config) Path() string { return c.inner.Path }
+
+// Zones returns the IDs of the config's zones, in order.
+func (c *Config) Zones() []string { return slices.Sorted(maps.Keys(c.inner.Zones)) }
+
+// Show returns the effective config as YAML that loads again, with the defaults
+// of its plugins and with secrets masked. It starts each plugin to learn those.
+func (c *Config) Show(ctx context.Context, options Options) ([]byte, error) {
+	declared := map[[2]string][]*pluginpb.Setting{}
+	err := inspector(c.inner, options).Inspect(ctx, c.inner, func(section, id string, p *pluginhost.Process) {
+		declared[[2]string{section, id}] = p.Description.GetSettings()
+	})
+	if err != nil {
+		return nil, config.Join(err)
+	}
+	return c.inner.Show(func(section, id string) []*pluginpb.Setting { return declared[[2]string{section, id}] })
+}
+
+func newConfig(load func() (*config.Config, error)) (*Config, error) {
+	inner, err := load()
+	if err != nil {
+		return nil, err
+	}
+	return &Config{inner, load}, nil
+}
+
+// loader keeps to the file that it finds at first: if that one goes, it is a
+// mistake, and no wish for the fallback. If there is none, it looks each time.
+func loader(path string, fallback *Fallback) func() (*config.Config, error) {
+	if path == "" {
+		path = config.Find()
+	}
+	return func() (*config.Config, error) {
+		if path == "" {
+			return config.Load(config.Find(), (*config.Fallback)(fallback))
+		}
+		return config.Load(path, (*config.Fallback)(fallback))
+	}
+}
+
+// inspector returns a host for plugins that are only asked questions.
+func inspector(c *config.Config, options Options) *pluginhost.Host {
+	return &pluginhost.Host{
+		Builtins:       options.Builtins,
+		Dirs:           c.PluginDirs,
+		Log:            cmp.Or(options.Log, slog.New(slog.DiscardHandler)),
+		GatewayName:    c.Name,
+		GatewayID:      "inspection", // not the running gateway's, whose place at a broker it must not take
+		GatewayVersion: options.Version,
+		StateDir:       c.StateDir,
+	}
+}

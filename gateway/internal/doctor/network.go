@@ -1,0 +1,126 @@
+package doctor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"net"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/config"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/discovery"
+)
+
+// browseTime allows for a first query, a lost answer and a second query.
+const browseTime = 2500 * time.Millisecond
+
+func (e Exam) ports(ctx context.Context) (found []finding) {
+	if e.Config.Listens() {
+		found = e.port(ctx, "listen", e.Config.Listen)
+	}
+	if e.Config.HTTP != "" {
+		found = append(found, e.port(ctx, "http", e.Config.HTTP)...)
+	}
+	return found
+}
+
+func (e Exam) port(ctx context.Context, key, address string) []finding {
+	subject := key + " " + address
+	_, port, _ := net.SplitHostPort(address)
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
+	if err == nil {
+		_ = listener.Close()
+	}
+	problem := e.Report.Problem
+	switch taken := errors.Is(err, syscall.EADDRINUSE); {
+	case err == nil && e.NoReport == nil && port != "0":
+		return fail(subject, "the running gateway does not listen there", "restart the gateway, if the address was changed after its start")
+	case err == nil:
+		return pass(subject, "free")
+	case taken && (e.stopped() || problem != nil && strings.Contains(*problem, ":"+port)):
+		return fail(subject, "another program has this port",
+			fmt.Sprintf(`stop it ("sudo ss -ltnp 'sport = %s'" names it), or set %s to another port`, port, key))
+	case taken:
+		return pass(subject, "in use, as it is while the gateway runs")
+	case errors.Is(err, syscall.EACCES):
+		return fail(subject, "only root may open this port", "set "+key+" to a port above 1023")
+	}
+	return fail(subject, err.Error(), fmt.Sprintf(`set %s to an address of this machine, or to ":%s" for all of them`, key, port))
+}
+
+func (e Exam) mdns(ctx context.Context) []finding {
+	const subject = "mDNS"
+	const orDial = `, or give each zone its server's URL, as in "server: ws://music.local:8927/sendspin"`
+	var browsing []string
+	for _, id := range sortedIDs(e.Config.Zones) {
+		if e.Config.Zones[id].Server == config.ServerAuto {
+			browsing = append(browsing, id)
+		}
+	}
+	switch {
+	case len(browsing) == 0 && !e.Config.Listens():
+		return nil
+	case !e.Config.MDNS:
+		return pass(subject, "off: a server must be given this gateway's address")
+	}
+
+	links := multicastLinks()
+	if len(links) == 0 {
+		return fail(subject, "no network interface is up with an address and multicast", "connect the machine to the network"+orDial)
+	}
+	found := pass(subject, "on "+strings.Join(links, ", "))
+	if host, port, _ := net.SplitHostPort(e.Config.Listen); e.Config.Listens() && (host == "localhost" || net.ParseIP(host).IsLoopback()) {
+		found = fail(subject, "zones listen only on "+host+", where no other machine can reach them", `set listen to ":`+port+`"`)
+	}
+	servers, err := e.browse(ctx)
+	switch {
+	case err != nil:
+		return append(found, fail(subject, err.Error(), "stop the program that keeps UDP port 5353 to itself"+orDial)...)
+	case len(servers) == 0 && len(browsing) > 0:
+		return append(found, fail(subject, "no server announces itself, so there is none for zone "+strings.Join(browsing, ", "),
+			"start the server on this network, and let UDP port 5353 through (a container needs the host's network)"+orDial)...)
+	case len(servers) == 0:
+		return append(found, pass(subject, "no server announces itself, though one may still find the zones")...)
+	}
+	var checks []func(context.Context) []finding
+	for _, server := range servers {
+		checks = append(checks, func(ctx context.Context) []finding { return e.announced(ctx, server, browsing) })
+	}
+	return append(found, together(ctx, checks...)...)
+}
+
+// announced probes a server only for zones that would dial it.
+func (e Exam) announced(ctx context.Context, server discovery.Server, browsing []string) []finding {
+	if len(browsing) == 0 {
+		return pass("mDNS", fmt.Sprintf("found the server %q at %s", server.Name, server.URLs[0]))
+	}
+	return e.server(ctx, server.URLs, browsing)
+}
+
+func (e Exam) browse(ctx context.Context) ([]discovery.Server, error) {
+	ctx, cancel := context.WithTimeout(ctx, browseTime)
+	defer cancel()
+	latest := map[string]discovery.Server{}
+	err := discovery.Browse(ctx, e.Host.Log, func(server discovery.Server) {
+		if len(server.URLs) > 0 {
+			latest[server.Name] = server
+		}
+	})
+	return slices.SortedFunc(maps.Values(latest), func(a, b discovery.Server) int { return strings.Compare(a.Name, b.Name) }), err
+}
+
+func multicastLinks() []string {
+	const needed = net.FlagUp | net.FlagRunning | net.FlagMulticast
+	interfaces, _ := net.Interfaces() // none, if they cannot be listed
+	var names []string
+	for _, link := range interfaces {
+		if addresses, _ := link.Addrs(); link.Flags&(needed|net.FlagLoopback) == needed && len(addresses) > 0 {
+			names = append(names, link.Name)
+		}
+	}
+	return names
+}

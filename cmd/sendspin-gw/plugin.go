@@ -13,7 +13,7 @@ func (a *app) pluginCommand() *cobra.Command {
 		Use:   "plugin",
 		Short: "See, scaffold and test plugins",
 	}
-	command.AddCommand(pluginServeCommand())
+	command.AddCommand(a.pluginListCommand(), pluginNewCommand(), a.pluginCheckCommand(), pluginServeCommand())
 	return command
 }
 

@@ -1,0 +1,141 @@
+// Package demo plays a tune or a file from a miniserver to a gateway in the same
+// process, over loopback, using only what any program may import.
+//
+// The caller's goroutine watches and prints. The gateway, the HTTP server and the
+// feeding of the stream each have one of their own.
+package demo
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway"
+	"github.com/sendspin-gw/sendspin-gw/gateway/miniserver"
+)
+
+// Recording is the file that is written when there is no sound card.
+const Recording = "sendspin-demo.wav"
+
+const blockLength = 200 * time.Millisecond
+
+// Options say what to play, and where to report.
+type Options struct {
+	File    string        // empty for the tune
+	Length  time.Duration // zero for all of it
+	Gateway gateway.Options
+	// CheckCard returns why ALSA's default device cannot be played on, or nil.
+	CheckCard func() error
+
+	Out      io.Writer // gets the summary
+	Progress io.Writer // gets all else
+	Live     bool      // Progress is a terminal
+	Harmless func(string) string
+}
+
+// output is where the sound goes.
+type output struct {
+	name     string // completes "Played the tune"
+	volume   int
+	plugin   string
+	settings map[string]any
+}
+
+// Run plays until the end or until ctx ends, which is no error once something was heard.
+func Run(ctx context.Context, o Options) error {
+	title, audio := "the built-in tune", newTune(cmp.Or(o.Length, tuneLength))
+	if o.File != "" {
+		file, err := os.Open(o.File)
+		if err != nil {
+			return cannotPlay(o.File, err)
+		}
+		defer file.Close()
+		defer context.AfterFunc(ctx, func() { _ = file.Close() })() // a pipe may never deliver
+		if audio, err = openAudio(file); err != nil {
+			return cannotPlay(o.File, err)
+		}
+		title = o.Harmless(filepath.Base(o.File))
+	}
+	out, err := chooseOutput(o, audio.format)
+	if err != nil {
+		return err
+	}
+
+	fmt.Fprintf(o.Progress, "Playing %s %s. Ctrl-C stops.\n", title, out.name)
+	m := &meter{progress: o.Progress, live: o.Live}
+	err = withPlayer(ctx, o.Gateway, audio.format, out, func(p *player) error {
+		return p.play(audio.blocks(blockLength, o.Length), title, m)
+	})
+	m.clearLine()
+	if m.heard() {
+		fmt.Fprintf(o.Out, "Played %.1f s of %s (%v, %s) %s; %s.\n", m.played.Seconds(), title, audio.format, m.protocol, out.name, m.summary())
+	}
+	switch {
+	case ctx.Err() != nil && m.heard():
+		return nil
+	case ctx.Err() != nil:
+		return errors.New("stopped before anything was played")
+	case err == nil && !m.heard():
+		return errors.New("nothing was played: the audio ended before any of it was heard")
+	case err != nil && !m.heard():
+		return fmt.Errorf("nothing was played: %w", err)
+	}
+	return err
+}
+
+func cannotPlay(path string, err error) error {
+	if failed, ok := errors.AsType[*fs.PathError](err); ok {
+		err = failed.Err
+	}
+	return fmt.Errorf("cannot play %s: %w", path, err)
+}
+
+// openAudio reads a file up to its first samples, so that one without any is refused early.
+func openAudio(file *os.File) (source, error) {
+	audio, err := decodeFile(file)
+	if err != nil {
+		return source{}, err
+	}
+	audio = audio.blocks(blockLength, 0)
+	first, err := audio.next()
+	if errors.Is(err, io.EOF) {
+		return source{}, errors.New("it holds no audio")
+	} else if err != nil {
+		return source{}, err
+	}
+	return source{audio.format, func() (samples []int32, err error) {
+		if first != nil {
+			samples, first = first, nil
+		} else if samples, err = audio.next(); err != nil && !errors.Is(err, io.EOF) {
+			err = fmt.Errorf("cannot play the rest of %s: %w", file.Name(), err)
+		}
+		return samples, err
+	}}, nil
+}
+
+func chooseOutput(o Options, format miniserver.Format) (output, error) {
+	noCard := o.CheckCard()
+	if noCard == nil {
+		return output{name: "on the default sound card", volume: 50, plugin: "alsa"}, nil
+	}
+	fmt.Fprintf(o.Progress, "No sound card to play on (%s).\n", o.Harmless(noCard.Error()))
+
+	if old, err := os.Lstat(Recording); err == nil {
+		if input, err := os.Stat(o.File); err == nil && os.SameFile(old, input) {
+			return output{}, fmt.Errorf("%s would be written over while it plays; rename it first", Recording)
+		}
+		// The sink would add to it.
+		if err := os.Remove(Recording); err != nil {
+			return output{}, fmt.Errorf("%w; run the demo in another folder", err)
+		}
+	}
+	path, err := filepath.Abs(Recording)
+	settings := map[string]any{"path": path, "rate": format.Rate, "format": "S16_LE"}
+	return output{name: "into " + Recording, volume: 100, plugin: "file", settings: settings}, err
+}

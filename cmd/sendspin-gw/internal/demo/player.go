@@ -1,0 +1,196 @@
+package demo
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"os"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway"
+	"github.com/sendspin-gw/sendspin-gw/gateway/miniserver"
+)
+
+const (
+	id = "demo" // of the zone and of its sink
+
+	// patience is for the gateway to start and connect, on the slowest of boards.
+	patience = 20 * time.Second
+	// sendAhead spreads the work of encoding, which would otherwise fill the player's
+	// whole buffer at once while it is trying to measure the server's clock.
+	sendAhead = 2 * time.Second
+	// runOut lets the last samples out before the stream's end cuts the sound.
+	runOut = 100 * time.Millisecond
+
+	// Looks at the gateway's status are closer at first, so as not to miss a short sound.
+	firstLookEvery, lookEvery = 20 * time.Millisecond, 100 * time.Millisecond
+)
+
+// player is a running gateway, from both ends.
+type player struct {
+	life    context.Context // ends with the demo or the gateway
+	server  *miniserver.Server
+	client  *miniserver.Client
+	gateway *gateway.Client
+
+	// On the server's clock: when the first sample is due, and when the last one sent is over.
+	begins, ends atomic.Int64
+}
+
+// withPlayer starts a server and a gateway, calls use once they are connected, and
+// leaves nothing of either behind.
+func withPlayer(ctx context.Context, options gateway.Options, format miniserver.Format, out output, use func(*player) error) error {
+	stateDir, err := os.MkdirTemp("", "sendspin-gw-demo-")
+	if err != nil {
+		return fmt.Errorf("%w; set TMPDIR to a folder that can be written", err)
+	}
+	defer os.RemoveAll(stateDir)
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return fmt.Errorf("%w; the demo needs the loopback interface", err)
+	}
+	defer listener.Close()
+	config, err := newConfig(stateDir, "ws://"+listener.Addr().String()+"/sendspin", format, out)
+	if err != nil {
+		return err
+	}
+
+	p := &player{server: miniserver.New(miniserver.Options{Name: "Demo", Log: options.Log}), gateway: gateway.NewClient(config)}
+	defer p.server.Close()
+	web := &http.Server{Handler: p.server, ReadHeaderTimeout: patience}
+	go func() { _ = web.Serve(listener) }() // until it is closed
+	defer web.Close()
+
+	var running sync.WaitGroup
+	defer running.Wait()
+	var end context.CancelCauseFunc
+	p.life, end = context.WithCancelCause(ctx)
+	defer end(nil)
+	started := make(chan struct{})
+	options.Ready = func() { close(started) }
+	running.Go(func() { end(gateway.Run(p.life, config, options)) })
+
+	if err := p.connect(started, out.volume); err != nil {
+		return err
+	}
+	return use(p)
+}
+
+func newConfig(stateDir, url string, format miniserver.Format, out output) (*gateway.Config, error) {
+	type object = map[string]any
+	sink := object{"plugin": out.plugin}
+	if out.settings != nil {
+		sink["settings"] = out.settings
+	}
+	text, err := json.Marshal(object{
+		"name": "demo", "state_dir": stateDir, "mdns": false, "http": "off",
+		"zones": object{id: object{
+			"server": url, "protocol": "encrypted", "formats": []string{format.String()}, "outputs": []object{{"sink": id}},
+		}},
+		"sinks": object{id: sink},
+	})
+	if err != nil {
+		return nil, err
+	}
+	return gateway.ParseConfig(text)
+}
+
+func (p *player) connect(started <-chan struct{}, volume int) (err error) {
+	ctx, cancel := context.WithTimeoutCause(p.life, patience,
+		errors.New("the gateway did not connect to the built-in server; --log-level debug tells more"))
+	defer cancel()
+	select {
+	case <-started:
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+	if p.client, err = p.server.Accept(ctx); err != nil {
+		return err
+	}
+	if err := p.client.SetVolume(volume); err != nil {
+		return err
+	}
+	return p.client.Wait(ctx, func(s miniserver.State) bool { return s.Volume == volume })
+}
+
+// play streams audio, and hands the gateway's status to m until the end.
+func (p *player) play(audio source, title string, m *meter) error {
+	var feeding sync.WaitGroup
+	defer feeding.Wait()
+	ctx, end := context.WithCancelCause(p.life)
+	defer end(nil)
+	fed := make(chan error, 1)
+	feeding.Go(func() { fed <- p.feed(ctx, audio, title) })
+
+	for pause := firstLookEvery; ; {
+		select {
+		case err := <-fed:
+			m.played = p.position()
+			return err
+		case <-time.After(pause):
+		}
+		status, err := p.gateway.Status(ctx)
+		if err == nil {
+			err = m.observe(p.position(), status)
+		}
+		if err != nil {
+			return err
+		}
+		if m.heard() {
+			pause = lookEvery
+		}
+	}
+}
+
+// position returns how much has been played.
+func (p *player) position() time.Duration {
+	return max(0, min(p.server.Now(), time.Duration(p.ends.Load()))-time.Duration(p.begins.Load()))
+}
+
+// feed plays out what it could read before it returns an error of the source.
+func (p *player) feed(ctx context.Context, audio source, title string) error {
+	if err := p.client.SetMetadata(miniserver.Metadata{Title: title}); err != nil {
+		return err
+	}
+	stream, err := p.client.Play(audio.format)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = stream.End() }() // fails only if the player has gone, and is silent anyway
+
+	for first := true; ; first = false {
+		samples, readErr := audio.next()
+		if readErr != nil {
+			if err := p.sleepUntil(ctx, time.Duration(p.ends.Load())+runOut); err != nil || errors.Is(readErr, io.EOF) {
+				return err
+			}
+			return readErr
+		}
+		at, err := stream.Write(ctx, samples)
+		if err != nil {
+			return err
+		}
+		if first {
+			p.begins.Store(int64(at))
+		}
+		frames := len(samples) / audio.format.Channels
+		p.ends.Store(int64(at + time.Duration(frames)*time.Second/time.Duration(audio.format.Rate)))
+		if err := p.sleepUntil(ctx, at-max(sendAhead, p.client.State().MinBuffer)); err != nil {
+			return err
+		}
+	}
+}
+
+func (p *player) sleepUntil(ctx context.Context, serverTime time.Duration) error {
+	select {
+	case <-time.After(serverTime - p.server.Now()):
+	case <-ctx.Done():
+	}
+	return context.Cause(ctx)
+}

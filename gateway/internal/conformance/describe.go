@@ -115,5 +115,5 @@ func (c *checker) diagnose(ctx context.Context) Result {
 			fmt.Fprintf(&complaints, "\nIt warns of %s: %s (%s)", finding.GetSubject(), finding.GetDetail(), finding.GetCure())
 		}
 	}
-	return pass(doctor, "it makes %d checks of its own%s", len(response.GetFindings()), &complaints)
+	return pass(doctor, "its own checks give %d finding(s)%s", len(response.GetFindings()), &complaints)
 }

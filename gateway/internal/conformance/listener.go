@@ -83,7 +83,7 @@ func (c *checker) sendUpdates(ctx context.Context, wishes *pluginpb.Wants) Resul
 	}
 	result := pass(updates, "it took %d about a made-up zone; what it did with them is not seen", len(story))
 	if commands > 0 {
-		result.Detail += fmt.Sprintf("\nIt sent %d commands, which were refused", commands)
+		result.Detail += fmt.Sprintf("\nIt sent %d command(s), all refused", commands)
 	}
 	if problem != "" {
 		result.Detail += "\nIt reports a problem: " + problem

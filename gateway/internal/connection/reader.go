@@ -204,6 +204,7 @@ func (r *reader) serverActivate(m *wire.ServerActivate) error {
 
 func (r *reader) activate(a Activation) {
 	r.activated = true
+	rekeyed := r.held()
 	r.endRekeying()
 	grant := r.handler.Activate(a)
 	r.state.forget(r.roles &^ grant.Roles)
@@ -213,7 +214,7 @@ func (r *reader) activate(a Activation) {
 	}
 	r.end(r.streams &^ r.startable)
 	if grant.Admitted {
-		r.time.start()
+		r.time.start(rekeyed)
 	}
 }
 

@@ -56,15 +56,15 @@ func (k *timekeeper) attach(c *Conn, handler Handler) {
 	})
 }
 
-// start begins the bursts, or goes on after a re-handshake, which may have
-// cost a request its reply.
-func (k *timekeeper) start() {
+// start begins the bursts, if they have not begun. After a re-handshake it does
+// not wait for a reply that may have been lost with the old keys.
+func (k *timekeeper) start(rekeyed bool) {
 	k.mu.Lock()
 	if k.timer == nil && !k.stopped {
 		k.timer = time.AfterFunc(timesync.ReplyTimeout, k.tick)
 	}
 	k.mu.Unlock()
-	k.request(true)
+	k.request(rekeyed)
 }
 
 func (k *timekeeper) stop() {

@@ -11,6 +11,8 @@ const (
 	surpriseMargin = 50
 	// surprisesToRestart is how many in a row, all on one side, replace the filter.
 	surprisesToRestart = 3
+	// leaningToRestart is the same for misses that could each be chance.
+	leaningToRestart = 10
 	// stepMargin is how far outside a sample's bounds the estimate must lie for
 	// that one sample to replace the filter.
 	stepMargin = 2000
@@ -22,10 +24,10 @@ const (
 // follower is a filter that starts afresh when a clock steps or changes speed.
 type follower struct {
 	filter    Filter
-	born      int64    // the time of the filter's first sample
-	floor     int64    // the least MaxError since then
-	surprises []Sample // the latest samples, if all surprised on one side
-	ahead     bool     // that side
+	born      int64 // the time of the filter's first sample
+	floor     int64 // the least MaxError since then
+	surprises streak
+	leaning   streak
 }
 
 func (f *follower) add(s Sample) {
@@ -54,15 +56,12 @@ func (f *follower) add(s Sample) {
 	// What every round trip takes shifts all samples alike. Only the rest of
 	// this one's can have moved it away from the others.
 	explained := float64(s.MaxError-f.floor+f.floor/4) + doubt + surpriseMargin
-	surprised, ahead := math.Abs(residual) > explained, residual > 0
-	if !surprised || ahead != f.ahead {
-		f.surprises = f.surprises[:0]
-	}
-	if surprised {
-		f.surprises, f.ahead = append(f.surprises, s), ahead
-	}
-	if len(f.surprises) == surprisesToRestart {
-		f.restart(f.surprises...)
+	f.surprises.note(s, residual, explained)
+	f.leaning.note(s, residual, float64(f.floor/16)+surpriseMargin)
+	if len(f.surprises.samples) == surprisesToRestart {
+		f.restart(f.surprises.samples...)
+	} else if len(f.leaning.samples) == leaningToRestart {
+		f.restart(f.leaning.samples...)
 	}
 }
 
@@ -70,5 +69,21 @@ func (f *follower) restart(samples ...Sample) {
 	*f = follower{born: samples[0].At, floor: samples[0].MaxError}
 	for _, s := range samples {
 		f.filter.Update(s)
+	}
+}
+
+// streak is the latest samples, as far back as all missed on the same side.
+type streak struct {
+	samples []Sample
+	ahead   bool
+}
+
+func (r *streak) note(s Sample, residual, tolerance float64) {
+	missed, ahead := math.Abs(residual) > tolerance, residual > 0
+	if !missed || ahead != r.ahead {
+		r.samples = r.samples[:0]
+	}
+	if missed {
+		r.samples, r.ahead = append(r.samples, s), ahead
 	}
 }

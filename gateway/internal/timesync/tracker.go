@@ -11,13 +11,16 @@ import (
 // A burst has the specification's least size if its best samples agree, as on a
 // wire. Otherwise it goes on, in the hope of an exchange that met no queue.
 const (
-	minBurst  = 8
-	maxBurst  = 32
-	agreeing  = 3
-	agreement = 60 // between their MaxErrors
+	minBurst = 8
+	maxBurst = 32
+	// youngSamples is how many bursts may pass maxBurst. The filter hardly
+	// averages its first samples, and a stream can start on them.
+	youngSamples = 4
+	agreeing     = 3
+	agreement    = 60 // between their MaxErrors
 	// longBurst ends a burst early on a slow link: a server waits only 5 s for
 	// the state that follows the first.
-	longBurst = 600 * time.Millisecond
+	longBurst = time.Second
 
 	// ReplyTimeout is the wait for one reply.
 	ReplyTimeout = time.Second
@@ -85,7 +88,7 @@ func (t *Tracker) interval() time.Duration {
 	if t.follower.filter.count == 0 {
 		return ReplyTimeout // the server's answers are useless, so haste will not help
 	}
-	if len(t.follower.surprises) > 0 {
+	if len(t.follower.surprises.samples) > 0 {
 		return 5 * shortestInterval
 	}
 	if t.resting() {
@@ -142,7 +145,7 @@ func (t *Tracker) Reply(t1, t2, t3 int64, now clock.Local) (changed bool) {
 // finish ends the burst if it is long enough, and reports whether it gave a sample.
 func (t *Tracker) finish(now clock.Local) bool {
 	agreed := len(t.samples) == agreeing && t.samples[agreeing-1].MaxError-t.samples[0].MaxError <= agreement
-	exhausted := t.sent >= maxBurst || now.Sub(t.began) > longBurst
+	exhausted := t.sent >= maxBurst && t.follower.filter.count >= youngSamples || t.sent >= 2*maxBurst || now.Sub(t.began) > longBurst
 	if t.sent < minBurst || !agreed && !exhausted && !t.resting() {
 		return false
 	}

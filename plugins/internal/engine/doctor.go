@@ -21,7 +21,8 @@ func (s *Sink) Diagnose(context.Context) []pluginapi.Finding {
 		return append(findings, Failed("card", err))
 	}
 	card := s.diagnoseCard(device)
-	if !card.OK {
+	// A card's main control seldom acts on its further outputs, such as HDMI.
+	if !card.OK || device.Output != 0 && s.options.Volume != hardwareVolume {
 		return append(findings, card)
 	}
 	return append(append(findings, card), s.diagnoseMixer()...)

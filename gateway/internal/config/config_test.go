@@ -214,7 +214,7 @@ func TestFlagsForTheFallbackAreCheckedAndNeverIgnored(t *testing.T) {
 func TestTheStateFolderIsSalvagedFromABrokenFile(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "config.yaml")
 	for _, text := range []string{
-		"state_dir: /state\nzones: {a: {nmae: A}}",
+		"state_dir: /state\nzones: {a: {naem: A}}",
 		"state_dir: /state # here\r\nzones: [",
 		`{"mdns": false, "state_dir": "/state" "zones": {}}`,
 	} {

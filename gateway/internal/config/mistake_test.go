@@ -38,7 +38,7 @@ func TestAMistakeGetsItsLineCauseAndCure(t *testing.T) {
 		want string
 	}{
 		{"name: a\nzoens: {}", 2, `unknown key "zoens": did you mean "zones"?`},
-		{"nmae: a", 1, `did you mean "name"?`},
+		{"naem: a", 1, `did you mean "name"?`},
 		{zone + "    volume: 3", 4, `zones.a: unknown key "volume": did you mean "max_volume"?`},
 		{zone + "    colour: 3", 4, "use one of formats, max_volume, name"},
 		{output + "trim: 3", 6, `did you mean "trim_ms"?`},
@@ -53,6 +53,10 @@ func TestAMistakeGetsItsLineCauseAndCure(t *testing.T) {
 		{"mdns: true\nzones: [", 2, "bracket is not closed"},
 		{"mdns: true\nzones: {a: {}\n", 2, "bracket opened on line 2"},
 		{"{\n \"name\": \"a\",\n \"mdns\": true,\n \"listen\": \":1\"\n \"http\": \"off\"\n}", 5, "comma is missing"},
+		{"{\n \"mdns\": true,\n \"zones\": {,\n }\n}", 3, "one too many"},
+		{"name:\u00a0hub\nmdns: true", 1, "no-break space"},
+		{"mdns: true\n// mine\nname: a", 2, `a comment starts with "#"`},
+		{"```yaml\nname: a\n```", 1, "Markdown"},
 		{"name: a\n---\nname: b", 3, "second document"},
 		{"mdns: true\nname: K\xfcche", 2, "save the file as UTF-8"},
 		{"\nname: a\x1b[2J", 2, "invisible character U+001B"},
@@ -68,7 +72,7 @@ func TestAMistakeGetsItsLineCauseAndCure(t *testing.T) {
 		{zone + "    max_volume: 140", 4, "140 is out of range: use 0 to 100"},
 		{zone + "    max_volume: 40%", 4, "without a unit"},
 		{zone + "    max_volume: 4.5", 4, "whole number"},
-		{zone + "    protocol: encrpyted", 4, `did you mean "encrypted"?`},
+		{zone + "    protocol: encryptde", 4, `did you mean "encrypted"?`},
 		{zone + "    roles: [colour]", 4, `did you mean "color"?`},
 		{zone + "    roles: []", 4, "the list is empty"},
 		{zone + "    roles: [player]", 4, "nothing to play on"},
@@ -117,7 +121,7 @@ func TestAMistakeGetsItsLineCauseAndCure(t *testing.T) {
 }
 
 func TestAllMistakesAreReportedInTheOrderOfTheirLines(t *testing.T) {
-	_, err := Parse(testPath, []byte("zones: {a: {server: auto}}\nmdns: off\nnmae: a\nhttp: 1\nhttp: 2\n"), nil)
+	_, err := Parse(testPath, []byte("zones: {a: {server: auto}}\nmdns: off\nnaem: a\nhttp: 1\nhttp: 2\n"), nil)
 	lines := requireMistakes(t, err)
 	for i, line := range []int{1, 3, 5} {
 		if len(lines) != 3 || !strings.HasPrefix(lines[i], fmt.Sprintf("%s:%d: ", testPath, line)) {

@@ -111,7 +111,7 @@ func (r *reader) text(n *node) (string, bool) {
 func (r *reader) name(n *node) string {
 	name, ok := r.text(n)
 	if ok && (name == "" || len(name) > maxNameBytes || strings.ContainsFunc(name, unicode.IsControl)) {
-		r.fail(n, "a name is one line of 1 to %d bytes", maxNameBytes)
+		r.fail(n, "a name is one line of 1 to %d bytes, without tabs or other control characters", maxNameBytes)
 	}
 	return name
 }

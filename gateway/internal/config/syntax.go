@@ -58,14 +58,28 @@ func syntaxMistake(text string) *mistake {
 		problem = rest
 		blockLine, _ = strconv.Atoi(strings.TrimPrefix(where, "line "))
 	}
+	// A start that merely ends inside brackets must fail in some other way.
 	ending := "\n"
 	if strings.Contains(problem, "expected ','") {
-		ending = "\n," // or any start that ends inside the brackets would fail alike
+		ending += ","
+	} else if strings.Contains(problem, "expected node content") {
+		ending += "value"
 	}
 	lines := strings.Split(strings.TrimRight(text, "\n"), "\n")
 	index := sort.Search(len(lines), func(i int) bool { return failure(strings.Join(lines[:i+1], "\n")+ending) == whole })
 	if index == len(lines) {
 		index = min(max(blockLine, 1), len(lines)) - 1
+	}
+	// The parser takes these for text, and fails only on the line after.
+	for i := max(index-1, 0); i <= index; i++ {
+		switch line := strings.TrimLeft(lines[i], " \t"); {
+		case strings.HasPrefix(line, "\u00a0"), strings.Contains(line, ":\u00a0"):
+			return &mistake{line: i + 1, message: noBreakSpace}
+		case strings.HasPrefix(line, "//"), strings.HasPrefix(line, ";"):
+			return &mistake{line: i + 1, message: `a comment starts with "#"`}
+		case strings.HasPrefix(line, "```"):
+			return &mistake{line: i + 1, message: "this line is Markdown, from where the text was copied: remove it"}
+		}
 	}
 	return &mistake{line: index + 1, message: explain(problem, lines[index], blockLine)}
 }
@@ -73,19 +87,17 @@ func syntaxMistake(text string) *mistake {
 // explain puts the parser's problem in plain words. It never repeats the line,
 // which may hold a password.
 func explain(problem, line string, blockLine int) string {
-	indent := line[:len(line)-len(strings.TrimLeft(line, " \t\u00a0"))]
+	indent := line[:len(line)-len(strings.TrimLeft(line, " \t"))]
 	has := func(part string) bool { return strings.Contains(problem, part) }
 	switch {
 	case strings.Contains(indent, "\t") && has("cannot start any token"), has("tab character"):
 		return "this line is indented with a tab: use spaces"
-	case strings.Contains(indent, "\u00a0"):
-		return noBreakSpace
 	case has("unknown anchor"):
 		return `"*" refers to an anchor that is not defined above: if it starts a text, put the text in quotes`
 	case has("expected ','"):
 		return "a comma is missing, or the bracket opened on line " + strconv.Itoa(blockLine) + " is not closed"
 	case has("expected node content"):
-		return "a value is missing, or a bracket is not closed"
+		return "a value is missing, a comma is one too many, or a bracket is not closed"
 	case has("unexpected end of stream"), has("unexpected document indicator"):
 		return "a quote is not closed"
 	case has("mapping values are not allowed"):

@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"net"
 	"os"
+	"syscall"
 	"time"
 
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/status"
@@ -104,16 +105,20 @@ func (c Client) call(ctx context.Context, r request, result any) error {
 	return nil
 }
 
-func dial(ctx context.Context, stateDir string) (conn net.Conn, err error) {
-	var dialer net.Dialer
-	fileErr := atSocketFile(stateDir, func(address string) error {
-		conn, err = dialer.DialContext(ctx, "unix", address)
+func dialFile(ctx context.Context, stateDir string) (conn net.Conn, err error) {
+	err = atSocketFile(stateDir, func(address string) error {
+		conn, err = new(net.Dialer).DialContext(ctx, "unix", address)
 		return err
 	})
+	return conn, err
+}
+
+func dial(ctx context.Context, stateDir string) (net.Conn, error) {
+	conn, fileErr := dialFile(ctx, stateDir)
 	if fileErr == nil {
 		return conn, nil
 	}
-	if conn, err = dialer.DialContext(ctx, "unix", abstractAddress(stateDir)); err == nil {
+	if conn, err := new(net.Dialer).DialContext(ctx, "unix", abstractAddress(stateDir)); err == nil {
 		if user, err := peerUser(conn.(*net.UnixConn)); err == nil && mayControl(os.Geteuid(), user) {
 			return conn, nil
 		}
@@ -123,6 +128,8 @@ func dial(ctx context.Context, stateDir string) (conn net.Conn, err error) {
 	switch {
 	case ctx.Err() != nil:
 		return nil, context.Cause(ctx)
+	case errors.Is(fileErr, syscall.EAGAIN): // its backlog is full
+		return nil, errors.New("the gateway takes no connections: it is stopped or stuck; restart it")
 	case errors.Is(fileErr, fs.ErrPermission):
 		return nil, fmt.Errorf("%w: the state folder %s is another user's: run the command with sudo", fs.ErrPermission, stateDir)
 	}

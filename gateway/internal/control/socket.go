@@ -26,7 +26,7 @@ const (
 // ServeSocket serves the control socket of a state folder until ctx ends. It
 // returns once clients can connect; wait returns when all of them are gone.
 func ServeSocket(ctx context.Context, stateDir string, g Gateway, log *slog.Logger) (wait func(), err error) {
-	if conn, err := dial(ctx, stateDir); err == nil {
+	if conn, err := dialFile(ctx, stateDir); err == nil {
 		_ = conn.Close()
 		return nil, fmt.Errorf("another gateway is running with the state folder %s: stop it, or give each its own state_dir", stateDir)
 	}

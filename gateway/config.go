@@ -35,12 +35,15 @@ type Fallback struct {
 	Settings map[string]string // of that plugin; none for its defaults
 }
 
+// SystemConfigPath is the config file of the packaged service.
+const SystemConfigPath = config.SystemPath
+
 // UserConfigPath returns where the user's own config file is, or would be. It
 // is empty for a user without a home folder.
 func UserConfigPath() string { return config.UserPath() }
 
 // LoadConfig reads a file, and again on each reload. With no path it reads the
-// user's file, else /etc/sendspin-gw/config.yaml, else none. fallback may be nil.
+// user's file, else [SystemConfigPath], else none. fallback may be nil.
 func LoadConfig(path string, fallback *Fallback) (*Config, error) {
 	return newConfig(loader(path, fallback))
 }
@@ -82,7 +85,11 @@ func (c *Config) Show(ctx context.Context, options Options) ([]byte, error) {
 	if err != nil {
 		return nil, config.Join(err)
 	}
-	return c.inner.Show(func(section, id string) []*pluginpb.Setting { return declared[[2]string{section, id}] })
+	shown := *c.inner
+	if dir, _, err := NewClient(c).locate(ctx); err == nil {
+		shown.StateDir = dir // the service's, which this process's environment does not give
+	}
+	return shown.Show(func(section, id string) []*pluginpb.Setting { return declared[[2]string{section, id}] })
 }
 
 func newConfig(load func() (*config.Config, error)) (*Config, error) {

@@ -40,6 +40,7 @@ done, 1 for failed, and 2 for wrong usage or a mistake in the config.`,
 		PersistentPreRun: a.start,
 	}
 	root.SetVersionTemplate("sendspin-gw {{.Version}}\n")
+	root.Flags().Bool("version", false, "print the version") // cobra's own would take -v too
 	flags := root.PersistentFlags()
 	flags.StringVarP(&a.configPath, "config", "c", "",
 		"the config `FILE` (default ~/.config/sendspin-gw/config.yaml, then /etc/sendspin-gw/config.yaml)")

@@ -80,6 +80,9 @@ func (a *app) configInitCommand() *cobra.Command {
 			if err := writeNewFile(path, text); err != nil {
 				return err
 			}
+			if _, err := os.Stat(gateway.SystemConfigPath); err == nil && a.configPath == "" {
+				fmt.Fprintf(a.stderr, "Your commands now read this file, but the service still reads %s.\n", gateway.SystemConfigPath)
+			}
 			_, err := fmt.Fprintf(out, "Wrote %s. Edit it, and then run \"sendspin-gw config check\".\n", harmless(path))
 			return err
 		},

@@ -47,7 +47,7 @@ func optional(args []string, index int) string {
 // where it is not taken for a flag. Flags may still follow it.
 func protectNegativeValue(root *cobra.Command, args []string) []string {
 	i := slices.IndexFunc(args, func(arg string) bool {
-		return len(arg) > 1 && arg[0] == '-' && strings.Contains("0123456789.", arg[1:2])
+		return len(arg) > 1 && arg[0] == '-' && strings.ContainsAny(arg[1:2], "0123456789.")
 	})
 	if i < 0 || slices.Contains(args, "--") {
 		return args

@@ -11,6 +11,7 @@ import (
 	"io/fs"
 	"maps"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/config"
@@ -32,10 +33,11 @@ type Exam struct {
 
 // Run makes every check, and returns the findings in a fixed order.
 func (e Exam) Run(ctx context.Context) []pluginapi.Finding {
-	return together(ctx,
-		e.gateway, e.stateFolder, e.commandPipe, e.ports, e.mdns, e.servers, e.plugins,
+	found := together(ctx,
+		e.stateFolder, e.commandPipe, e.ports, e.mdns, e.servers, e.plugins,
 		func(ctx context.Context) []finding { return wifi(ctx, "/sys/class/net", findIW()) },
 	)
+	return append(e.gateway(found), found...)
 }
 
 // together runs checks side by side, as most of them wait.
@@ -61,8 +63,9 @@ func sortedIDs[V any](m map[string]V) []string { return slices.Sorted(maps.Keys(
 
 func (e Exam) stopped() bool { return errors.Is(e.NoReport, control.ErrNotRunning) }
 
-// gateway passes on what a running gateway knows to be wrong.
-func (e Exam) gateway(context.Context) []finding {
+// gateway passes on what a running gateway knows to be wrong, bar the troubles of
+// plugins whose own checks have failed, and have better cures.
+func (e Exam) gateway(checked []finding) []finding {
 	const subject = "gateway"
 	switch {
 	case e.stopped():
@@ -85,14 +88,17 @@ func (e Exam) gateway(context.Context) []finding {
 		found = append(found, fail(subject, "it runs other zones, sinks or listeners than the config has", `run "sendspin-gw reload"`)...)
 	}
 	problem := func(subject string, sentence *string) {
-		if sentence != nil {
+		hasFailed := func(f finding) bool { return !f.OK && strings.HasPrefix(f.Subject, subject+", ") }
+		if sentence != nil && !slices.ContainsFunc(checked, hasFailed) {
 			found = append(found, fail(subject, *sentence, "mend that cause; the running gateway keeps trying, and needs no restart")...)
 		}
 	}
 	problem(subject, e.Report.Problem)
 	for _, id := range sortedIDs(e.Report.Zones) {
 		zone := e.Report.Zones[id]
-		problem("zone "+id, zone.Problem)
+		if !slices.ContainsFunc(zone.Outputs, func(o status.Output) bool { return e.Report.Sinks[o.Sink].Problem != nil }) {
+			problem("zone "+id, zone.Problem) // or it would repeat its sink's
+		}
 		if len(zone.Outputs) > 0 && (zone.Muted || zone.Volume == 0) {
 			found = append(found, pass("zone "+id, "silent on purpose: it is muted, or its volume is 0")...)
 		}

@@ -48,13 +48,14 @@ func expect(t *testing.T, found []finding, want ...string) {
 
 func TestARunningGatewaysProblemsAreFailures(t *testing.T) {
 	e := stoppedGateway(t, "zones: {den: }")
-	expect(t, e.gateway(t.Context()), "ok: not running")
+	expect(t, e.gateway(nil), "ok: not running")
 	e.NoReport = fs.ErrPermission
-	expect(t, e.gateway(t.Context()), "FAIL: sudo")
+	expect(t, e.gateway(nil), "FAIL: sudo")
 	e.NoReport, e.Report = nil, status.Gateway{Version: "2", Zones: map[string]status.Zone{"den": {}}}
-	expect(t, e.gateway(t.Context()), "ok: running")
+	expect(t, e.gateway(nil), "ok: running")
 	e.Report.Version, e.Report.Sinks = "1", map[string]status.Sink{"dac": {Problem: status.Text("unplugged")}}
-	expect(t, e.gateway(t.Context()), "FAIL: version 1 is running", "FAIL: reload", "FAIL: sink dac unplugged")
+	expect(t, e.gateway(nil), "FAIL: version 1 is running", "FAIL: reload", "FAIL: sink dac unplugged")
+	expect(t, e.gateway(fail("sink dac, card", "gone", "plug it in")), "FAIL: version 1 is running", "FAIL: reload")
 }
 
 func TestATakenPortIsAFailureUnlessTheGatewayHasIt(t *testing.T) {

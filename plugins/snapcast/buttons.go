@@ -10,9 +10,8 @@ import (
 // command is one of "sendspin-gw ctl".
 type command struct{ name, value string }
 
-// translate turns a request to control the player, or to set a property, into
-// commands. position is where the track is, in seconds.
-func translate(r request, position float64) ([]command, error) {
+// translate turns a request to control the player, or to set a property, into commands.
+func translate(r request) ([]command, error) {
 	var params struct {
 		Command string `json:"command"`
 		Params  struct {
@@ -36,9 +35,9 @@ func translate(r request, position float64) ([]command, error) {
 		case name == "playPause":
 			return []command{{"toggle", ""}}, nil
 		case name == "setPosition" && to.Position != nil:
-			return seek(*to.Position), nil
+			return []command{{"seek", fmt.Sprintf("%.3f", max(0, *to.Position))}}, nil
 		case name == "seek" && to.Offset != nil:
-			return seek(position + *to.Offset), nil
+			return []command{{"seek", fmt.Sprintf("%+.3f", *to.Offset)}}, nil
 		}
 		return nil, fmt.Errorf("the command %.40q is unknown, or lacks its parameter", params.Command)
 	}
@@ -67,10 +66,6 @@ func translate(r request, position float64) ([]command, error) {
 		return nil, errors.New("only loopStatus, shuffle, volume and mute can be set")
 	}
 	return commands, nil
-}
-
-func seek(seconds float64) []command {
-	return []command{{"seek", strconv.FormatFloat(max(0, seconds), 'f', 3, 64)}}
 }
 
 func onOff(on bool) string {

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"io"
 	"os"
-	"path/filepath"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -83,18 +82,19 @@ func (d *device) readsSeen() int {
 func TestOpenSaysWhatIsWrongWithThePipe(t *testing.T) {
 	t.Parallel()
 	given := usual(t)
-	_, err := open(t, newSink(t, given))
+	s := newSink(t, given)
+	_, err := open(t, s)
 	wantError(t, err, "nobody reads the pipe")
 
-	given.Pipe = filepath.Join(t.TempDir(), "other")
-	_, err = open(t, newSink(t, given))
+	must(t, os.Remove(given.Pipe))
+	_, err = open(t, s)
 	wantError(t, err, "there is no pipe")
 	if _, err := os.Lstat(given.Pipe); err == nil {
 		t.Error("a file was created")
 	}
 
 	must(t, os.WriteFile(given.Pipe, []byte("notes"), 0o600))
-	_, err = open(t, newSink(t, given))
+	_, err = open(t, s)
 	wantError(t, err, "is not a pipe")
 }
 
@@ -123,6 +123,22 @@ func TestOpenMeetsAReaderThatLeavesAtOnceWithoutAWriter(t *testing.T) {
 		fill(t, d, 0)
 		return d.pipe.hasReader()
 	})
+}
+
+func TestPipeKeepsItsWriterBetweenAttemptsButNotForEver(t *testing.T) {
+	t.Parallel()
+	given := usual(t)
+	_, err := open(t, newSink(t, given))
+	wantError(t, err, "nobody reads the pipe")
+	r := openReader(t, given.Pipe)
+	atItsEnd := func() bool {
+		_, err := unix.Read(r.fd, make([]byte, 4))
+		return err == nil
+	}
+	if atItsEnd() {
+		t.Error("the writer left at once")
+	}
+	eventually(t, "the writer to leave", atItsEnd)
 }
 
 func TestSecondSinkOnOnePipeIsRefused(t *testing.T) {

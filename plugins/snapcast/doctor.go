@@ -20,7 +20,7 @@ func (s *sink) Diagnose(ctx context.Context) []pluginapi.Finding {
 			s.settings.BufferMS, (s.latency+queueLength).Milliseconds())),
 	}
 	if s.settings.Control == "" {
-		return append(findings, finding("format", nil, "is "+s.settings.Format+"; with the control setting it would be checked against snapserver's"))
+		return append(findings, finding("format", nil, "is "+s.settings.Format+"; with the control setting, it and the codec would be checked at snapserver"))
 	}
 
 	ctx, cancel := context.WithTimeout(ctx, doctorTimeout)
@@ -33,7 +33,9 @@ func (s *sink) Diagnose(ctx context.Context) []pluginapi.Finding {
 			Cure:    "start snapserver with this pipe as a source, and set control to its TCP control port (usually " + defaultControlPort + ")",
 		})
 	}
-	findings = append(findings, finding("format", source.suits(s.format), fmt.Sprintf("is %s, as in snapserver's source %.80q", s.settings.Format, source.ID)))
+	findings = append(findings,
+		finding("format", source.suits(s.format), fmt.Sprintf("is %s, as in snapserver's source %.80q", s.settings.Format, source.ID)),
+		finding("codec", source.keepsTime(), "is pcm, which keeps time"))
 	if s.settings.ScriptStream != "" {
 		findings = append(findings, finding("control script", source.runsScript(s.settings.ScriptStream), "is set in snapserver's source"))
 	}

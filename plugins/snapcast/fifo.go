@@ -30,7 +30,7 @@ type fifo struct {
 	events     *os.File // inotify; nil to poll
 }
 
-// openFIFO returns an empty pipe with a reader and room for that many bytes.
+// openFIFO returns the pipe, with room for that many bytes, whether or not it has a reader.
 func openFIFO(path string, room, frameBytes int) (*fifo, error) {
 	if _, err := inspectFIFO(path); err != nil {
 		return nil, err
@@ -48,8 +48,7 @@ func openFIFO(path string, room, frameBytes int) (*fifo, error) {
 	}
 	f := &fifo{path: path, fd: fd, frameBytes: frameBytes, events: watchReader(path)}
 	if err := f.prepare(room); err != nil {
-		f.wake()
-		_ = f.close()
+		f.discard()
 		return nil, err
 	}
 	return f, nil
@@ -100,6 +99,11 @@ func (f *fifo) prepare(room int) error {
 			return fmt.Errorf("cannot make %s hold %d KiB: %w; choose a smaller format", f.path, need>>10, err)
 		}
 	}
+	return nil
+}
+
+// awaitReader returns once the pipe has a reader, and is empty.
+func (f *fifo) awaitReader() error {
 	deadline := time.Now().Add(readerPatience)
 	for !f.hasReader() {
 		if time.Now().After(deadline) {
@@ -130,6 +134,17 @@ func (f *fifo) wake() {
 }
 
 func (f *fifo) close() error { return unix.Close(f.fd) }
+
+func (f *fifo) discard() {
+	f.wake()
+	_ = f.close()
+}
+
+// replaced reports whether the path no longer leads to this pipe.
+func (f *fifo) replaced() bool {
+	var ours, there unix.Stat_t
+	return unix.Fstat(f.fd, &ours) != nil || unix.Stat(f.path, &there) != nil || ours.Dev != there.Dev || ours.Ino != there.Ino
+}
 
 func (f *fifo) hasReader() bool {
 	state := [1]unix.PollFd{{Fd: int32(f.fd)}}

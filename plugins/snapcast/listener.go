@@ -168,7 +168,7 @@ func (s *scriptedSink) serve(ctx context.Context, conn net.Conn, gateway plugina
 	for lines := scanLines(conn, maxRequestBytes); lines.Scan(); {
 		turn.Lock()
 		zoneID, now, _ := s.current()
-		press := func(r request) error { return s.press(ctx, gateway, zoneID, r, now.Position) }
+		press := func(r request) error { return s.press(ctx, gateway, zoneID, r) }
 		if reply, needed := answer(lines.Bytes(), now, press); needed {
 			tell(reply)
 		}
@@ -176,14 +176,14 @@ func (s *scriptedSink) serve(ctx context.Context, conn net.Conn, gateway plugina
 	}
 }
 
-func (s *scriptedSink) press(ctx context.Context, gateway pluginapi.Gateway, zoneID string, r request, position float64) error {
+func (s *scriptedSink) press(ctx context.Context, gateway pluginapi.Gateway, zoneID string, r request) error {
 	switch {
 	case !s.settings.ScriptButtons:
 		return errors.New("script_buttons is off in sendspin-gw")
 	case zoneID == "":
 		return errors.New("no zone of sendspin-gw plays on this stream")
 	}
-	commands, err := translate(r, position)
+	commands, err := translate(r)
 	if err != nil {
 		return err
 	}

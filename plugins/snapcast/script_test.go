@@ -216,8 +216,8 @@ func TestRequestsBecomeCommands(t *testing.T) {
 	}{
 		{methodControl, `{"command":"playPause"}`, []command{{"toggle", ""}}},
 		{methodControl, `{"command":"setPosition","params":{"position":12.5}}`, []command{{"seek", "12.500"}}},
-		{methodControl, `{"command":"seek","params":{"offset":-10}}`, []command{{"seek", "20.000"}}},
-		{methodControl, `{"command":"seek","params":{"offset":-99}}`, []command{{"seek", "0.000"}}},
+		{methodControl, `{"command":"seek","params":{"offset":-10}}`, []command{{"seek", "-10.000"}}},
+		{methodControl, `{"command":"seek","params":{"offset":5}}`, []command{{"seek", "+5.000"}}},
 		{methodControl, `{"command":"seek"}`, nil},
 		{methodControl, `{"command":"leave"}`, nil},
 		{methodSetProperty, `{"loopStatus":"track","shuffle":false}`, []command{{"repeat", "one"}, {"shuffle", "off"}}},
@@ -225,7 +225,7 @@ func TestRequestsBecomeCommands(t *testing.T) {
 		{methodSetProperty, `{"volume":-5}`, nil},
 		{methodSetProperty, `{"rate":2}`, nil},
 	} {
-		got, err := translate(request{Method: c.method, Params: []byte(c.params)}, 30)
+		got, err := translate(request{Method: c.method, Params: []byte(c.params)})
 		if !reflect.DeepEqual(got, c.want) || (err == nil) != (c.want != nil) {
 			t.Errorf("%s: %v, %v", c.params, got, err)
 		}
@@ -264,7 +264,7 @@ func FuzzAnswer(f *testing.F) {
 	f.Add([]byte(`{"id":"a","method":"Plugin.Stream.Player.SetProperty","params":{"volume":1}}`))
 	f.Fuzz(func(t *testing.T, line []byte) {
 		reply, needed := answer(line, stopped(), func(r request) error {
-			_, err := translate(r, 0)
+			_, err := translate(r)
 			return err
 		})
 		var out bytes.Buffer

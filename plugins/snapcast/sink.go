@@ -16,6 +16,9 @@ const (
 	queueLength  = 180 * time.Millisecond
 	longestChunk = 50 * time.Millisecond
 
+	// keepWaiting spans the time between two of the gateway's attempts to open.
+	keepWaiting = 1500 * time.Millisecond
+
 	// checkEvery spares snapserver a connection, and a line in its log, for each retry.
 	checkEvery   = 3 * time.Second
 	checkTimeout = 300 * time.Millisecond
@@ -29,9 +32,12 @@ type sink struct {
 
 	last *device // closed by now, but it knows whether snapserver kept pace
 
+	waiting *fifo       // open, and without a reader at the last attempt
+	giveUp  *time.Timer // discards it
+
 	checkedAt time.Time
 	mismatch  error
-	unchecked bool // the last check got no answer, and said so
+	warned    bool // of what the last check found
 }
 
 // Offer never fails, so that the server learns the lead time while snapserver is away.
@@ -52,7 +58,7 @@ func (s *sink) Open(ctx context.Context, format pluginapi.Format) (io.WriteClose
 	if err := s.checkSource(ctx); err != nil {
 		return nil, err
 	}
-	pipe, err := openFIFO(s.settings.Pipe, int(format.Frames(queueLength))*format.FrameBytes(), format.FrameBytes())
+	pipe, err := s.connect()
 	if err != nil {
 		return nil, err
 	}
@@ -68,6 +74,31 @@ func (s *sink) Open(ctx context.Context, format pluginapi.Format) (io.WriteClose
 	return s.last, nil
 }
 
+// connect returns the pipe once snapserver reads it. It stays open from one
+// attempt to the next: a snapserver that saw us leave would begin a second
+// timeline, which not every codec gets right (see keepsTime).
+func (s *sink) connect() (pipe *fifo, err error) {
+	if s.waiting != nil && s.giveUp.Stop() {
+		pipe = s.waiting
+	}
+	s.waiting = nil
+	if pipe != nil && pipe.replaced() {
+		pipe.discard()
+		pipe = nil
+	}
+	if pipe == nil {
+		frameBytes := s.format.FrameBytes()
+		if pipe, err = openFIFO(s.settings.Pipe, int(s.format.Frames(queueLength))*frameBytes, frameBytes); err != nil {
+			return nil, err
+		}
+	}
+	if err := pipe.awaitReader(); err != nil {
+		s.waiting, s.giveUp = pipe, time.AfterFunc(keepWaiting, pipe.discard)
+		return nil, err
+	}
+	return pipe, nil
+}
+
 // checkSource refuses a format that snapserver says it does not read. Without
 // an answer it lets the audio play.
 func (s *sink) checkSource(ctx context.Context) error {
@@ -76,13 +107,14 @@ func (s *sink) checkSource(ctx context.Context) error {
 	}
 	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
-	source, err := findSource(ctx, s.settings)
+	source, doubt := findSource(ctx, s.settings)
 	s.checkedAt, s.mismatch = time.Now(), nil
-	if err == nil {
-		s.mismatch = source.suits(s.format)
-	} else if !s.unchecked {
-		s.log.Warn("cannot check the pipe's format", "error", err)
+	if doubt == nil {
+		s.mismatch, doubt = source.suits(s.format), source.keepsTime()
 	}
-	s.unchecked = err != nil
+	if doubt != nil && !s.warned {
+		s.log.Warn("cannot vouch for snapserver's source", "reason", doubt)
+	}
+	s.warned = doubt != nil
 	return s.mismatch
 }

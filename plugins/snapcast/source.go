@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"strconv"
+	"strings"
 
 	"github.com/sendspin-gw/sendspin-gw/pluginapi"
 )
@@ -24,6 +25,7 @@ type source struct {
 		Path   string `json:"path"`
 		Query  struct {
 			SampleFormat  string `json:"sampleformat"`
+			Codec         string `json:"codec"`
 			ChunkMS       string `json:"chunk_ms"`
 			ControlScript string `json:"controlscript"`
 		} `json:"query"`
@@ -107,6 +109,16 @@ func (s source) suits(format pluginapi.Format) error {
 	}
 	if chunk, _ := strconv.ParseInt(query.ChunkMS, 10, 64); chunk > longestChunk.Milliseconds() {
 		return fmt.Errorf("snapserver's source %.80q reads %d ms at a time; set its chunk_ms to %d or less", s.ID, chunk, longestChunk.Milliseconds())
+	}
+	return nil
+}
+
+// keepsTime returns why the clients may play later than the reads suggest.
+// When snapserver begins a new timeline, it stamps the frames left in its
+// encoder as the first of it. Nothing at the pipe tells how many those are.
+func (s source) keepsTime() error {
+	if codec, _, _ := strings.Cut(s.URI.Query.Codec, ":"); codec != "pcm" {
+		return fmt.Errorf("with the codec %.20q, snapserver can play tens of milliseconds late after a pause; add codec=pcm to its source %.80q", codec, s.ID)
 	}
 	return nil
 }

@@ -19,7 +19,7 @@ func statusOf(pipe, query string) string {
 	return fmt.Sprintf(`{"jsonrpc":"2.0","method":"Client.OnConnect","params":{}}
 {"id":1,"jsonrpc":"2.0","result":{"server":{"streams":[
  {"id":"Radio","uri":{"scheme":"pipe","path":"/elsewhere","query":{"sampleformat":"8000:16:1"}}},
- {"id":"Sendspin","uri":{"scheme":"pipe","path":%q,"query":{%s}}}]}}}`+"\r\n", pipe, query)
+ {"id":"Sendspin","uri":{"scheme":"pipe","path":%q,"query":{"codec":"pcm",%s}}}]}}}`+"\r\n", pipe, query)
 }
 
 // controlPort answers every request with that text, and counts them.
@@ -81,6 +81,7 @@ func TestDoctorFindsEachFault(t *testing.T) {
 		"in a container": {query: suitable, stream: "Sendspin", otherPath: "/audio/fifo"},
 		"no such source": {query: suitable, otherPath: "/audio/fifo", subject: "snapserver", cure: "with this pipe as a source"},
 		"another format": {query: `"sampleformat":"48000:24:2"`, subject: "format", cure: "sampleformat equal"},
+		"another codec":  {query: suitable + `,"codec":"flac:2"`, subject: "codec", cure: "add codec=pcm"},
 		"another name":   {query: suitable, stream: "Hub", subject: "control script", cure: "set script_stream"},
 		"no script":      {query: `"sampleformat":"48000:16:2"`, stream: "Sendspin", subject: "control script", cure: "add controlscript="},
 	} {

@@ -1,0 +1,147 @@
+"""The snapcast sink and its control script, with Debian's snapserver and snapclient."""
+
+import io
+import json
+import os
+import shutil
+import signal
+import socket
+import urllib.parse
+import urllib.request
+from pathlib import Path
+
+import pytest
+from PIL import Image
+
+from harness import accepts, free_port, kitchen, pause, wait_for
+
+NOBODY = 65534
+
+
+def another_user():
+    """Popen's options for running as someone else, unless our namespace has only one user."""
+    users = int(Path("/proc/self/uid_map").read_text().split()[2])
+    return {"user": NOBODY, "group": NOBODY, "extra_groups": []} if os.geteuid() == 0 and users > NOBODY else {}
+
+
+class Snapcast:
+    """A snapserver that, as in real life, runs as another user and creates its pipe."""
+
+    def __init__(self, stage):
+        self.stage, self.home = stage, stage.dir / "snapserver"
+        self.pipe = self.home / "fifo"
+        self.port, self.control_port, self.http_port = free_port(), free_port(), free_port()
+        stage.dir.chmod(0o755)
+        self.home.mkdir()
+        self.home.chmod(0o1777)
+
+    def start(self, buffer_ms=400, source="sampleformat=48000:16:2"):
+        self.process = self.stage.start(
+            "snapserver",
+            *("snapserver", "--config", "/dev/null", f"--server.datadir={self.home}", f"--stream.buffer={buffer_ms}"),
+            *(f"--{part}.bind_to_address=127.0.0.1" for part in ("stream", "tcp", "http")),
+            *(f"--stream.port={self.port}", f"--tcp.port={self.control_port}", f"--http.port={self.http_port}"),
+            f"--stream.source=pipe://{self.pipe}?name=Whole house&codec=pcm&{source}",
+            **another_user(),
+        )
+        wait_for(lambda: accepts(self.port) and accepts(self.control_port), 10, "snapserver")
+
+    def start_client(self):
+        card = self.stage.card("snap")
+        self.stage.start(
+            "snapclient", "snapclient", "-h", "127.0.0.1", "-p", self.port, "--player", "alsa", "-s", "snap"
+        )
+        return card
+
+    def gateway(self, server, **settings):
+        settings = {"pipe": str(self.pipe), "buffer_ms": 400} | settings
+        gateway = self.stage.gateway(**kitchen(server.url, plugin="snapcast", settings=settings))
+        server.ready()
+        return gateway
+
+    def ask(self, method, **params):
+        """Does what a Snapcast app does."""
+        with socket.create_connection(("127.0.0.1", self.control_port), timeout=10) as app:
+            app.sendall(json.dumps({"jsonrpc": "2.0", "id": 1, "method": method, "params": params}).encode() + b"\n")
+            return next(message for message in map(json.loads, app.makefile()) if "id" in message)
+
+    def properties(self):
+        return self.ask("Server.GetStatus")["result"]["server"]["streams"][0]["properties"]
+
+
+@pytest.fixture
+def snapcast(stage):
+    return Snapcast(stage)
+
+
+def problem(gateway):
+    return gateway.status()["sinks"]["dac"]["problem"] or ""
+
+
+def test_a_snapclient_plays_in_sync_whatever_snapserver_does(snapcast, server):
+    gateway = snapcast.gateway(server)
+    server.play()
+    wait_for(lambda: "there is no pipe" in problem(gateway), 5, "the missing pipe in the status")
+    snapcast.start()
+    card = snapcast.start_client()
+    card.await_sync(server, hold=1, seconds=30)
+    assert not problem(gateway)
+
+    snapcast.process.send_signal(signal.SIGSTOP)
+    pause(0.2)  # long enough for it to give up its grid
+    snapcast.process.send_signal(signal.SIGCONT)
+    pause(0.5)  # what the client already had
+    card.await_sync(server, hold=1, seconds=30)
+
+    snapcast.process.kill()
+    wait_for(lambda: "nobody reads the pipe" in problem(gateway), 5, "the missing reader in the status")
+    snapcast.start()
+    card.await_sync(server, hold=1, seconds=30)
+
+
+def test_another_format_and_the_default_buffer_play_in_sync(snapcast, server):
+    snapcast.start(buffer_ms=1000, source="sampleformat=44100:24:2")
+    card = snapcast.start_client()
+    snapcast.gateway(server, format="44100:24:2", buffer_ms=1000, control=f"127.0.0.1:{snapcast.control_port}")
+    server.play()
+    assert card.await_sync(server, seconds=30).level == pytest.approx(1, abs=0.1)
+
+
+def test_the_control_port_gives_away_a_wrong_format(snapcast, server):
+    snapcast.start(source="sampleformat=44100:16:2")
+    gateway = snapcast.gateway(server, control=f"127.0.0.1:{snapcast.control_port}")
+    server.play()
+    wait_for(lambda: 'the sampleformat "44100:16:2"' in problem(gateway), 5, "the mismatch in the status")
+    doctor = gateway.cli("doctor")
+    assert doctor.returncode == 1 and "44100:16:2" in doctor.stdout
+
+
+def test_snapcast_apps_show_the_track_and_their_buttons_work(stage, snapcast, server):
+    script = stage.dir / "sendspin-gw-snapcast"
+    script.symlink_to(shutil.copy(stage.binary, stage.dir / "sendspin-gw"))  # where another user can reach it
+    snapcast.start(source=f"controlscript={script}")
+    gateway = snapcast.gateway(server, script_stream="Whole house")
+    server.track(fields={"title": 'Für "Elise"', "artist": "Ludwig"}, primary=[200, 40, 10])
+
+    def shown():
+        metadata = snapcast.properties().get("metadata", {})
+        return metadata if {"title", "artUrl"} <= metadata.keys() else None
+
+    track = wait_for(shown, 10, "the track at snapserver")
+    assert (track["title"], track["artist"]) == ('Für "Elise"', ["Ludwig"])
+    cover = urllib.parse.urlsplit(track["artUrl"])._replace(netloc=f"127.0.0.1:{snapcast.http_port}")
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(cover.geturl()) as image:
+        assert Image.open(io.BytesIO(image.read())).getpixel((256, 256)) == pytest.approx((200, 40, 10), abs=4)
+
+    def pressed():
+        return [event["event"] for event in server.events() if event["event"].startswith("Controller")]
+
+    for button in ("play", "pause", "next"):
+        assert snapcast.ask("Stream.Control", id="Whole house", command=button).get("result") == "ok"
+    wanted = ["ControllerPlayEvent", "ControllerPauseEvent", "ControllerNextEvent"]
+    wait_for(lambda: pressed() == wanted, 5, "the buttons at the server")
+    refused = snapcast.ask("Stream.SetProperty", id="Whole house", property="shuffle", value=True)
+    assert "shuffle" in json.dumps(refused["error"])
+
+    gateway.process.terminate()
+    wait_for(lambda: snapcast.properties()["playbackStatus"] == "stopped", 5, "a stopped player")

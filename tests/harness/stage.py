@@ -18,6 +18,7 @@ from harness.waiting import wait_for
 
 LATEST_SERVER = "11.0.0"
 LAN_ADDRESS = "192.0.2.1"
+DIE_WITH_PARENT = ("setpriv", "--pdeathsig", "KILL")  # for a test run that is itself killed
 
 
 class Stage:
@@ -50,7 +51,7 @@ class Stage:
         """Starts a process in the stage's folder, with its output added to NAME.log. Options are Popen's."""
         with (self.dir / f"{name}.log").open("ab") as log:
             defaults = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log, "env": self.env, "cwd": self.dir}
-            self._processes.append(subprocess.Popen([str(word) for word in command], **defaults | options))
+            self._processes.append(subprocess.Popen([*DIE_WITH_PARENT, *map(str, command)], **defaults | options))
         return self._processes[-1]
 
     def log(self, name: str) -> str:

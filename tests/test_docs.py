@@ -1,0 +1,64 @@
+"""The manual stays true: its example configs load, and its links lead somewhere."""
+
+import re
+import textwrap
+from urllib.parse import unquote
+
+import pytest
+
+from harness import ROOT
+
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("pluginapi/*/README.md")])
+CODE_BLOCK = re.compile(r"^( *)(`{3,})(\w*)\n(.*?)^\1\2$", re.MULTILINE | re.DOTALL)
+
+
+def name(page):
+    return str(page.relative_to(ROOT))
+
+
+def example_configs():
+    for page in PAGES:
+        text = page.read_text()
+        for block in CODE_BLOCK.finditer(text):
+            if block[3] == "yaml" and block[4].lstrip().startswith("# config.yaml"):
+                line = text.count("\n", 0, block.start()) + 1
+                yield pytest.param(textwrap.dedent(block[4]), id=f"{name(page)}:{line}")
+
+
+def prose(page):
+    return CODE_BLOCK.sub("", page.read_text())
+
+
+def links(page):
+    """The (file, anchor) of each link that stays inside the project."""
+    without_code = re.sub(r"`[^`\n]*`", "", prose(page))
+    for target in re.findall(r"\]\(([^)\s]+)", without_code):
+        if not re.match(r"\w+:", target):
+            path, _, anchor = unquote(target).partition("#")
+            yield (page.parent / path).resolve() if path else page, anchor
+
+
+def anchors(page):
+    """Those that GitHub makes of the headings."""
+    headings = re.findall(r"^#+ +(.+)$", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("config", list(example_configs()))
+def test_example_config_loads(stage, config):
+    stage.config.write_text(config)
+    result = stage.cli("config", "check", "--config", stage.config)
+    assert result.returncode == 0, result.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_links_resolve(page):
+    for file, anchor in links(page):
+        assert file.exists(), f"there is no {file}"
+        if anchor and file.suffix == ".md":
+            assert anchor in anchors(file), f"{name(file)} has no heading #{anchor}"
+
+
+def test_readme_lists_every_page():
+    listed = {file for file, _ in links(ROOT / "README.md")}
+    assert [name(page) for page in ROOT.glob("docs/*.md") if page not in listed] == []

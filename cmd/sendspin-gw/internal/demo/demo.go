@@ -16,6 +16,8 @@ import (
 	"path/filepath"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/sendspin-gw/sendspin-gw/gateway"
 	"github.com/sendspin-gw/sendspin-gw/gateway/miniserver"
 )
@@ -51,7 +53,7 @@ type output struct {
 func Run(ctx context.Context, o Options) error {
 	title, audio := "the built-in tune", newTune(cmp.Or(o.Length, tuneLength))
 	if o.File != "" {
-		file, err := os.Open(o.File)
+		file, err := open(ctx, o.File)
 		if err != nil {
 			return cannotPlay(o.File, err)
 		}
@@ -87,6 +89,23 @@ func Run(ctx context.Context, o Options) error {
 		return fmt.Errorf("nothing was played: %w", err)
 	}
 	return err
+}
+
+// open gives up when ctx ends: a named pipe does not open until it has a writer.
+func open(ctx context.Context, path string) (*os.File, error) {
+	var file *os.File
+	opened := make(chan error, 1)
+	go func() {
+		var err error
+		file, err = os.Open(path)
+		opened <- err
+	}()
+	select {
+	case err := <-opened:
+		return file, err
+	case <-ctx.Done():
+		return nil, context.Cause(ctx)
+	}
 }
 
 func cannotPlay(path string, err error) error {
@@ -126,6 +145,9 @@ func chooseOutput(o Options, format miniserver.Format) (output, error) {
 	}
 	fmt.Fprintf(o.Progress, "No sound card to play on (%s).\n", o.Harmless(noCard.Error()))
 
+	if err := unix.Access(".", unix.W_OK); err != nil {
+		return output{}, fmt.Errorf("cannot write %s here (%w); run the demo in another folder", Recording, err)
+	}
 	if old, err := os.Lstat(Recording); err == nil {
 		if input, err := os.Stat(o.File); err == nil && os.SameFile(old, input) {
 			return output{}, fmt.Errorf("%s would be written over while it plays; rename it first", Recording)

@@ -25,8 +25,9 @@ const (
 	// sendAhead spreads the work of encoding, which would otherwise fill the player's
 	// whole buffer at once while it is trying to measure the server's clock.
 	sendAhead = 2 * time.Second
-	// runOut lets the last samples out before the stream's end cuts the sound.
-	runOut = 100 * time.Millisecond
+	// runOut is silence after the audio. It takes the fade at the stream's end, and
+	// lets even the shortest sound show in the gateway's status.
+	runOut = 300 * time.Millisecond
 
 	// Looks at the gateway's status are closer at first, so as not to miss a short sound.
 	firstLookEvery, lookEvery = 20 * time.Millisecond, 100 * time.Millisecond
@@ -167,7 +168,7 @@ func (p *player) feed(ctx context.Context, audio source, title string) error {
 	for first := true; ; first = false {
 		samples, readErr := audio.next()
 		if readErr != nil {
-			if err := p.sleepUntil(ctx, time.Duration(p.ends.Load())+runOut); err != nil || errors.Is(readErr, io.EOF) {
+			if err := playOut(ctx, stream, audio.format); err != nil || errors.Is(readErr, io.EOF) {
 				return err
 			}
 			return readErr
@@ -181,16 +182,17 @@ func (p *player) feed(ctx context.Context, audio source, title string) error {
 		}
 		frames := len(samples) / audio.format.Channels
 		p.ends.Store(int64(at + time.Duration(frames)*time.Second/time.Duration(audio.format.Rate)))
-		if err := p.sleepUntil(ctx, at-max(sendAhead, p.client.State().MinBuffer)); err != nil {
-			return err
+		select {
+		case <-time.After(at - max(sendAhead, p.client.State().MinBuffer) - p.server.Now()):
+		case <-ctx.Done():
+			return context.Cause(ctx)
 		}
 	}
 }
 
-func (p *player) sleepUntil(ctx context.Context, serverTime time.Duration) error {
-	select {
-	case <-time.After(serverTime - p.server.Now()):
-	case <-ctx.Done():
+func playOut(ctx context.Context, stream *miniserver.Stream, format miniserver.Format) error {
+	if _, err := stream.Write(ctx, make([]int32, int(framesIn(runOut, format.Rate))*format.Channels)); err != nil {
+		return err
 	}
-	return context.Cause(ctx)
+	return stream.Drain(ctx)
 }

@@ -11,14 +11,24 @@ import (
 // interrupt threads, which run at 50.
 const realTimePriority = 10
 
+// monitorThread is the place of the runtime's monitor among the threads. It is
+// left as it is: a real-time thread has no timer slack, and without slack this
+// one wakes every 20 µs.
+const monitorThread = 1
+
 // useRealTimePriority moves the process to round-robin scheduling, if it is
 // allowed to. It takes every thread, not only the device loop's: Go's runtime
 // waits for its other threads by yielding, and on one core a real-time thread
 // never yields to an ordinary one.
 func useRealTimePriority() {
-	threads, _ := os.ReadDir("/proc/self/task")
-	for _, thread := range threads {
-		if id, err := strconv.Atoi(thread.Name()); err == nil {
+	tasks, err := os.Open("/proc/self/task")
+	if err != nil {
+		return
+	}
+	defer tasks.Close()
+	threads, _ := tasks.Readdirnames(0) // oldest first
+	for i, thread := range threads {
+		if id, err := strconv.Atoi(thread); err == nil && i != monitorThread {
 			_ = unix.SchedSetAttr(id, &unix.SchedAttr{Policy: unix.SCHED_RR, Priority: realTimePriority}, 0)
 		}
 	}

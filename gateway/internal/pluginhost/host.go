@@ -86,8 +86,9 @@ func environment(settings map[string]any) []string {
 			names = append(names, fmt.Sprint(name))
 		}
 	}
-	// A plugin has too little to do for a second processor to pay for its wake-ups.
-	variables := []string{"GOMAXPROCS=1"}
+	// A plugin has too little to do for a second processor to pay for its
+	// wake-ups, and too little to keep for Go's least heap of 4 MiB.
+	variables := []string{"GOMAXPROCS=1", "GOGC=25"}
 	for _, name := range names {
 		if value, ok := os.LookupEnv(name); ok {
 			variables = append(variables, name+"="+value)

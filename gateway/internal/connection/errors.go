@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"os"
 	"syscall"
 
 	"github.com/gorilla/websocket"
@@ -40,7 +39,7 @@ func plain(err error) error {
 	if lookup, ok := errors.AsType[*net.DNSError](err); ok {
 		return fmt.Errorf("the name %s does not resolve", lookup.Name)
 	}
-	if errors.Is(err, os.ErrDeadlineExceeded) {
+	if network, ok := errors.AsType[net.Error](err); ok && network.Timeout() {
 		return ErrSilent
 	}
 	if errno, ok := errors.AsType[syscall.Errno](err); ok {

@@ -1,0 +1,318 @@
+package zone
+
+import (
+	"crypto/sha256"
+	"net"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"testing/synctest"
+	"time"
+
+	"github.com/gorilla/websocket"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/secure"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/wire"
+)
+
+const (
+	serverAhead = 5_000_000 // µs
+	oneWay      = 100 * time.Microsecond
+)
+
+// peer is a server that does what a test says, and tells the time by itself.
+type peer struct {
+	s     *scene
+	name  string // which decides its key
+	ws    *websocket.Conn
+	hello *wire.ClientHello
+	inbox chan wire.Message // closed with the connection
+	mute  atomic.Bool       // it ignores time requests
+	dead  atomic.Bool       // and pings
+	asked atomic.Int32      // time requests
+
+	mu        sync.Mutex
+	session   *secure.Session
+	initiator *secure.Initiator // during a re-handshake
+	nextPSK   secure.PSK
+}
+
+func (s *scene) newPeer(name string, ws *websocket.Conn) *peer {
+	s.Cleanup(func() { ws.Close() })
+	p := &peer{s: s, name: name, ws: ws, inbox: make(chan wire.Message, 1024)}
+	pong := ws.PingHandler()
+	ws.SetPingHandler(func(data string) error {
+		if p.dead.Load() {
+			return nil
+		}
+		return pong(data)
+	})
+	return p
+}
+
+// connect opens a socket to the zone, from a host of that name.
+func (s *scene) connect(name string) *peer {
+	s.Helper()
+	dialer := websocket.Dialer{NetDial: func(string, string) (net.Conn, error) {
+		zone, server := pipe(name + ":50000")
+		s.inbound.conns <- zone
+		return server, nil
+	}}
+	ws, _, err := dialer.Dial("ws://hub/sendspin", nil)
+	s.must(err)
+	return s.newPeer(name, ws)
+}
+
+// nextDial waits for the zone to dial.
+func (s *scene) nextDial() *peer {
+	s.Helper()
+	select {
+	case p := <-s.dialed:
+		return p
+	case <-time.After(5 * time.Minute):
+		s.Fatal("the zone does not dial")
+		return nil
+	}
+}
+
+// playback returns a server that has all roles, and may stream.
+func (s *scene) playback(name string) *peer {
+	s.Helper()
+	return s.connect(name).meet().use("playback")
+}
+
+func (p *peer) key() secure.PrivateKey { return sha256.Sum256([]byte(p.name)) }
+func (p *peer) id() string             { return p.key().Public().String() }
+
+// in returns the server's time a while from now.
+func (p *peer) in(d time.Duration) int64 { return int64(p.s.now().Add(d))/1e3 + serverAhead }
+
+func (p *peer) readText() (wire.Message, []byte) {
+	p.s.Helper()
+	_, text, err := p.ws.ReadMessage()
+	p.s.must(err)
+	m, err := wire.Parse(text)
+	p.s.must(err)
+	return m, text
+}
+
+// opening returns the type of the zone's first message, and hangs up.
+func (p *peer) opening() string {
+	p.s.Helper()
+	m, _ := p.readText()
+	p.ws.Close()
+	synctest.Wait()
+	return m.Type()
+}
+
+func (p *peer) meet() *peer {
+	p.s.Helper()
+	return p.meetWith(secure.SentinelPSK().Offer(secure.Sentinel), secure.SentinelPSK())
+}
+
+func (p *peer) offer(offer secure.Offer) *secure.Initiator {
+	p.s.Helper()
+	m, theirs := p.readText()
+	init := m.(*wire.ClientInit)
+	client, err := secure.ParsePublicKey(init.ClientID)
+	p.s.must(err)
+	ours := wire.Marshal(wire.ServerInit{ServerID: p.id(), Version: 1})
+	p.json(string(ours))
+	initiator, first, err := secure.Handshake{Suite: secure.Suite(init.Suite), Local: p.key(), Peer: client, Prologue: slices.Concat(theirs, ours)}.Initiate(offer)
+	p.s.must(err)
+	p.send(wire.NoiseHandshake{Data: first})
+	return initiator
+}
+
+// meetWith makes an offer, and needs the zone to answer under a key.
+func (p *peer) meetWith(offer secure.Offer, psk secure.PSK) *peer {
+	p.s.Helper()
+	initiator := p.offer(offer)
+	m, _ := p.readText()
+	var err error
+	p.session, err = initiator.Finish(psk, m.(*wire.NoiseHandshake).Data)
+	p.s.must(err)
+	go p.read()
+	p.send(wire.ServerHello{Name: p.name})
+	p.hello = next[*wire.ClientHello](p)
+	return p
+}
+
+func (p *peer) meetLegacy(reason string) *peer {
+	p.s.Helper()
+	go p.read()
+	p.hello = next[*wire.ClientHello](p)
+	p.send(wire.ServerHello{Name: p.name, ServerID: p.name, Version: 1, ActiveRoles: p.hello.SupportedRoles, ConnectionReason: reason})
+	return p
+}
+
+func (p *peer) activate(activities ...string) *peer {
+	p.send(wire.ServerActivate{Activities: append([]string{}, activities...), ActiveRoles: p.hello.SupportedRoles})
+	return p
+}
+
+// use activates every role, and waits for the state.
+func (p *peer) use(activities ...string) *peer {
+	p.s.Helper()
+	return p.activate(activities...).ready()
+}
+
+func (p *peer) ready() *peer {
+	p.s.Helper()
+	next[*wire.ClientState](p)
+	p.s.takeCalls()
+	return p
+}
+
+func (p *peer) offerRekey(psk secure.PSK, category secure.Category) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	initiator, first, _ := p.session.Rehandshake().Initiate(psk.Offer(category))
+	p.seal(wire.JSONFrame(wire.NoiseHandshake{Data: first}))
+	p.initiator, p.nextPSK = initiator, psk
+}
+
+func (p *peer) rekey(psk secure.PSK, category secure.Category) {
+	p.s.Helper()
+	p.offerRekey(psk, category)
+	next[*wire.NoiseHandshake](p)
+}
+
+func (p *peer) read() {
+	defer close(p.inbox)
+	defer p.ws.Close()
+	for {
+		_, data, err := p.ws.ReadMessage()
+		if err != nil {
+			return
+		}
+		m, err := p.open(data)
+		if err != nil {
+			p.s.Errorf("the zone sent: %v", err)
+			return
+		}
+		if request, ok := m.(*wire.ClientTime); !ok {
+			p.inbox <- m
+		} else if p.asked.Add(1); !p.mute.Load() {
+			at := p.in(oneWay)
+			select {
+			case <-time.After(2 * oneWay):
+				p.send(wire.ServerTime{ClientTransmitted: request.ClientTransmitted, ServerReceived: at, ServerTransmitted: at})
+			case <-p.s.Context().Done():
+			}
+		}
+	}
+}
+
+func (p *peer) open(data []byte) (m wire.Message, err error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.session != nil {
+		if data, err = p.session.Receive.Decrypt(data); err != nil {
+			return nil, err
+		}
+		data = data[1:]
+	}
+	m, err = wire.Parse(data)
+	if second, ok := m.(*wire.NoiseHandshake); ok {
+		p.session, err = p.initiator.Finish(p.nextPSK, second.Data)
+		p.initiator = nil
+	}
+	return m, err
+}
+
+func (p *peer) send(m wire.Message) { p.json(string(wire.Marshal(m))) }
+
+func (p *peer) say(kind, payload string) { p.json(`{"type":"` + kind + `","payload":` + payload + `}`) }
+
+func (p *peer) json(text string) {
+	p.mu.Lock()
+	encrypted := p.session != nil
+	if !encrypted {
+		_ = p.ws.WriteMessage(websocket.TextMessage, []byte(text))
+	}
+	p.mu.Unlock()
+	if encrypted {
+		p.frame(append([]byte{wire.TypeJSON}, text...))
+	}
+}
+
+func (p *peer) frame(frame []byte) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.session == nil {
+		_ = p.ws.WriteMessage(websocket.BinaryMessage, frame)
+		return
+	}
+	p.seal(frame)
+}
+
+func (p *peer) seal(frame []byte) {
+	if p.initiator != nil {
+		return // no message may start during a re-handshake
+	}
+	for piece := range wire.Split(frame) {
+		sealed, _ := p.session.Send.Encrypt(nil, piece)
+		_ = p.ws.WriteMessage(websocket.BinaryMessage, sealed)
+	}
+}
+
+func (p *peer) startAudio() {
+	p.say("stream/start", `{"player":{"codec":"pcm","sample_rate":48000,"channels":2,"bit_depth":16}}`)
+}
+
+func (p *peer) chunk(at int64, size int) {
+	p.frame(wire.Audio{Timestamp: at, Data: make([]byte, size)}.Append(nil))
+}
+
+// next needs the zone's next message, time requests aside, to be of a type.
+func next[M wire.Message](p *peer) M {
+	p.s.Helper()
+	m, _ := p.receive()
+	wanted, ok := m.(M)
+	if !ok {
+		p.s.Fatalf("%s got %#v, want %T", p.name, m, wanted)
+	}
+	return wanted
+}
+
+func (p *peer) receive() (m wire.Message, closed bool) {
+	select {
+	case m, open := <-p.inbox:
+		return m, !open
+	case <-time.After(5 * time.Minute):
+		return nil, false
+	}
+}
+
+// gets needs the next message to be exactly this.
+func (p *peer) gets(kind, payload string) {
+	p.s.Helper()
+	if got, want := string(wire.Marshal(next[wire.Message](p))), `{"type":"`+kind+`","payload":`+payload+`}`; got != want {
+		p.s.Fatalf("got  %s\nwant %s", got, want)
+	}
+}
+
+func (p *peer) getsNothing() {
+	p.s.Helper()
+	synctest.Wait()
+	select {
+	case m, open := <-p.inbox:
+		p.s.Fatalf("%s got %#v; open: %v", p.name, m, open)
+	default:
+	}
+}
+
+// dropped needs the connection to close with no further message.
+func (p *peer) dropped() {
+	p.s.Helper()
+	if m, closed := p.receive(); !closed {
+		p.s.Fatalf("%s is not dropped, and got %#v", p.name, m)
+	}
+}
+
+func (p *peer) goodbye(reason string) {
+	p.s.Helper()
+	p.gets("client/goodbye", `{"reason":"`+reason+`"}`)
+	p.dropped()
+}

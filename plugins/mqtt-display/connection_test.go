@@ -120,9 +120,12 @@ func TestAccessRulesThatSwallowMessagesAreNamed(t *testing.T) {
 func TestTheDoctorLeavesTheRunningListenerAlone(t *testing.T) {
 	t.Parallel()
 	zone := kitchen()
-	m, g := serving(t, nil, zone)
+	m, g := serving(t, func(s *settings) { s.Topic = hub }, zone)
 	w := m.watch()
-	if found := g.display.Diagnose(t.Context()); len(found) != 2 || !found[0].OK || !found[1].OK {
+	env := g.env
+	env.GatewayID = "not the gateway's"
+	doctor := must(newDisplay(env, g.display.settings))(t)
+	if found := doctor.Diagnose(t.Context()); len(found) != 2 || !found[0].OK || !found[1].OK {
 		t.Errorf("the doctor found %+v", found)
 	}
 	zone.Player.Volume = 1

@@ -1,10 +1,10 @@
 package mqttdisplay
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/sendspin-gw/sendspin-gw/pluginapi"
@@ -32,23 +32,25 @@ func (d *display) Diagnose(ctx context.Context) []pluginapi.Finding {
 	}
 }
 
+// diagnoseTopic goes by the ID that the listener last published under, as the
+// doctor's is not the gateway's. If that cannot be read, it judges no owner.
 func (d *display) diagnoseTopic(ctx context.Context, conn *broker.Conn, inbox <-chan broker.Message) pluginapi.Finding {
-	saved, _ := loadFootprint(d.env.StateDir) // without it, the listener starts from its usual topic too
-	topic := d.firstTopic(saved)
+	saved, unreadable := loadFootprint(d.env.StateDir)
+	self := *d
+	self.id = cmp.Or(saved.Gateway, d.id)
+	topic := self.firstTopic(saved)
 	subject := "topic " + topic
 	found, err := takeSurvey(ctx, conn, inbox, []string{topic})
 	if err := errors.Join(err, found.barred); err != nil {
 		return failed(subject, err)
 	}
-	detail := "readable and writable, and no other gateway publishes there"
-	switch here := found.topics[topic]; {
-	case d.env.GatewayID == "":
-		// A gateway that has never run has no ID to tell its own record by.
-		detail = "readable and writable"
-	case d.judge(topic, here, saved) == awaitTopic:
-		return failed(subject, d.takenFault(here.owner))
-	case d.judge(topic, here, saved) == moveAside:
-		detail = fmt.Sprintf("another gateway of the same name has it, so this one uses %s", d.spareTopic())
+	detail := "readable and writable"
+	switch here := found.topics[topic]; only(unreadable == nil, self.judge(topic, here, saved)) {
+	case awaitTopic:
+		return failed(subject, self.takenFault(here.owner))
+	case moveAside:
+		detail = "another gateway of the same name has it, so this one will add part of its ID to it"
+	case useTopic:
 	}
 	return pluginapi.Finding{Subject: subject, OK: true, Detail: detail}
 }

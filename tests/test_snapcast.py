@@ -107,6 +107,13 @@ def test_another_format_and_the_default_buffer_play_in_sync(snapcast, server):
     assert card.await_sync(server, seconds=30).level == pytest.approx(1, abs=0.1)
 
 
+def test_a_server_whose_lead_is_too_short_is_named(snapcast, server):
+    snapcast.start(buffer_ms=1000)
+    gateway = snapcast.gateway(server, buffer_ms=1000)
+    server.play(ahead_s=0.5, insist=True)
+    wait_for(lambda: "lower the sink's buffer_ms" in gateway.run("status"), 10, "the short lead in the status")
+
+
 def test_the_control_port_gives_away_a_wrong_format(snapcast, server):
     snapcast.start(source="sampleformat=44100:16:2")
     gateway = snapcast.gateway(server, control=f"127.0.0.1:{snapcast.control_port}")

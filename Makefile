@@ -22,6 +22,7 @@ GOLANGCI_LINT = "$$(go -C "$(CURDIR)/tools/lint" tool -n golangci-lint)"
 in_each_module = set -e; for module in $(MODULES); do (cd $$module && $(1)); done
 
 MAKEFLAGS += --no-print-directory
+unexport PYTHONDONTWRITEBYTECODE # packages are compiled as they are imported, not all on installing
 .DELETE_ON_ERROR:
 .PHONY: build demo test lint check-protocol test-go test-arm64 test-sdk test-e2e fuzz generate baseline clean
 .PHONY: setup build-packages test-packages go-tools

@@ -93,6 +93,7 @@ class Stage:
         self, name: str, module: str, *arguments: object, libraries: list[Path], **options: Any
     ) -> subprocess.Popen[bytes]:
         env = self.env | {"PYTHONPATH": ":".join(map(str, [layout.ROOT / "tests", *libraries]))}
+        env.pop("PYTHONDONTWRITEBYTECODE", None)  # compiling its imports is half of a server's start
         return self.start(name, sys.executable, "-m", f"harness.programs.{module}", *arguments, env=env, **options)
 
     def lan(self) -> str:

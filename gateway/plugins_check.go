@@ -67,7 +67,7 @@ func CheckPlugin(ctx context.Context, check PluginCheck, options Options, report
 	if err != nil {
 		return fmt.Errorf("make the plugin's state folder: %w", err)
 	}
-	defer os.RemoveAll(stateDir) //nolint:errcheck // at worst a temporary folder is left
+	defer os.RemoveAll(stateDir)
 
 	subject := conformance.Subject{
 		Start: func(ctx context.Context) (*conformance.Process, error) {

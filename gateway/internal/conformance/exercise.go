@@ -111,7 +111,8 @@ func (t *trace) judge(recording func() ([]byte, error)) []Result {
 		return []Result{fail(progress, "Count epochs from 1 and frames from 0, and only ever upwards. After a jump in time, start a new epoch. Report a few times a second.", "%v", err)}
 	}
 	if t.trouble != nil {
-		return []Result{fail(t.stage.rule, cureFor(t.stage.rule), "%s: %v", t.stage.during, t.trouble)}
+		const chance = "\nThe moment may be chance. If the plugin crashed or froze, or its device failed, mend that first; for underruns, offer a longer buffer."
+		return []Result{fail(t.stage.rule, cureFor(t.stage.rule)+chance, "%s: %v", t.stage.during, t.trouble)}
 	}
 	epoch := lastEpoch(t.reports)
 	results := []Result{judgeProgress(epoch)}
@@ -135,8 +136,7 @@ func (t *trace) judge(recording func() ([]byte, error)) []Result {
 
 func cureFor(rule string) string {
 	return map[string]string{
-		gaps: "Keep the device running without waiting for the gateway, and play silence for every frame that nobody wrote. " +
-			"If the device underruns or fails, offer a longer buffer or mend that first.",
+		gaps:           "Keep the device running without waiting for the gateway, and play silence for every frame that nobody wrote.",
 		lateWrites:     "Drop the frames of a write that are before next_frame, over 2 s past it or of another epoch, and keep the rest in place. It is no error.",
 		replacedWrites: "Put each write at its first_frame, over whatever was there.",
 	}[rule]

@@ -5,8 +5,8 @@ sinks:
   speaker:
     plugin: /path/to/command_sink.py
     settings:
-      command: [aplay, -q, -t, raw, -f, S16_LE, -r, "{rate}", -c, "{channels}", -B, "100000"]
-      latency_ms: 100
+      command: [aplay, -q, -t, raw, -f, S16_LE, -r, "{rate}", -c, "{channels}", -B, "100000", -F, "10000"]
+      latency_ms: 110  # aplay's buffer, and the period that it reads ahead
 """
 
 import fcntl

@@ -4,10 +4,12 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"regexp"
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 )
 
 // ErrInvalid matches every error that a change to the config would cure.
@@ -16,9 +18,12 @@ var ErrInvalid = errors.New("invalid configuration")
 // mask stands in for a secret.
 const mask = "********"
 
+// afterAll is the line of what sorts last.
+const afterAll = math.MaxInt
+
 type mistake struct {
 	file    string
-	line    int // 0 if there is none
+	line    int // 0 if there is none, or afterAll
 	path    string
 	message string
 }
@@ -28,6 +33,7 @@ func (m *mistake) Is(target error) bool { return target == ErrInvalid }
 func (m *mistake) Error() string {
 	where := m.file
 	switch {
+	case m.line == afterAll:
 	case m.line > 0 && m.file != "":
 		where += ":" + strconv.Itoa(m.line)
 	case m.line > 0:
@@ -66,7 +72,7 @@ func Join(errs ...error) error {
 		return repeated
 	})
 	if len(all) > maxMistakes {
-		all = append(all[:maxMistakes], &mistake{line: -1, message: "and more mistakes after these"})
+		all = append(all[:maxMistakes], &mistake{line: afterAll, message: "and more mistakes after these"})
 	}
 	return errors.Join(all...)
 }
@@ -76,7 +82,7 @@ func flatten(errs []error) []error {
 	for _, err := range errs {
 		if joined, ok := err.(interface{ Unwrap() []error }); ok {
 			all = append(all, flatten(joined.Unwrap())...)
-		} else if err != nil && lineOf(err) >= 0 { // not an earlier Join's "and more"
+		} else if err != nil {
 			all = append(all, err)
 		}
 	}
@@ -103,12 +109,16 @@ func joinPath(path, key string) string {
 // quote makes text from the file short, and safe to print.
 func quote(text string) string { return fmt.Sprintf("%.80q", maskURLs(text)) }
 
+// Compiled on first use, or every plugin process would pay for them at its start.
+var (
+	urlPassword = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`(://[^:/\s]*:)\S+@`) })
+	urlToken    = sync.OnceValue(func() *regexp.Regexp {
+		return regexp.MustCompile(`(?i)([?&][\w-]*(?:password|token|secret|key)=)[^&\s"]+`)
+	})
+)
+
 // maskURLs hides the passwords and tokens of any URL in the text.
 func maskURLs(text string) string {
-	if !strings.Contains(text, "@") && !strings.Contains(text, "?") {
-		return text
-	}
-	// Compiled here because the need is rare, and every plugin process would pay at start.
-	text = regexp.MustCompile(`(://[^:/\s]*:)\S+@`).ReplaceAllString(text, "${1}"+mask+"@")
-	return regexp.MustCompile(`(?i)([?&][\w-]*(?:password|token|secret|key)=)[^&\s"]+`).ReplaceAllString(text, "${1}"+mask)
+	text = urlPassword().ReplaceAllString(text, "${1}"+mask+"@")
+	return urlToken().ReplaceAllString(text, "${1}"+mask)
 }

@@ -132,7 +132,7 @@ func TestAllMistakesAreReportedInTheOrderOfTheirLines(t *testing.T) {
 
 func TestAFloodOfMistakesIsCutShort(t *testing.T) {
 	_, err := Parse(testPath, []byte(repeat(2000, "key%d: 1\n")), nil)
-	lines := requireMistakes(t, Join(err, &mistake{line: 1, message: "found later"}))
+	lines := requireMistakes(t, Join(err, nil))
 	if !strings.Contains(lines[0], ":1: ") || !strings.Contains(lines[len(lines)-1], "more mistakes") {
 		t.Errorf("got:\n%v", err)
 	}

@@ -10,6 +10,9 @@ import (
 	"go.yaml.in/yaml/v3"
 )
 
+// maxSearchBytes is the largest file that is worth parsing many times for a better line.
+const maxSearchBytes = 128 << 10
+
 // parseYAML returns the file's one document, or nil if it has none.
 func parseYAML(text string) (*yaml.Node, *mistake) {
 	documents, err := decodeDocuments(text)
@@ -66,7 +69,10 @@ func syntaxMistake(text string) *mistake {
 		ending += "value"
 	}
 	lines := strings.Split(strings.TrimRight(text, "\n"), "\n")
-	index := sort.Search(len(lines), func(i int) bool { return failure(strings.Join(lines[:i+1], "\n")+ending) == whole })
+	index := len(lines)
+	if len(text) <= maxSearchBytes {
+		index = sort.Search(len(lines), func(i int) bool { return failure(strings.Join(lines[:i+1], "\n")+ending) == whole })
+	}
 	if index == len(lines) {
 		index = min(max(blockLine, 1), len(lines)) - 1
 	}

@@ -65,16 +65,22 @@ func (r *reader) buildTree(document *yaml.Node, text string) (*node, *mistake) {
 	return root, b.overflow
 }
 
-func (b *builder) fill(n *node, from *yaml.Node, depth int) {
+// admit counts a key or value, with the bytes that it costs beside its own.
+func (b *builder) admit(from *yaml.Node, extra int) bool {
 	b.nodes++
-	b.bytes += len(from.Value) + len(n.key)
-	switch {
-	case b.overflow != nil:
-	case depth > maxDepth:
-		b.overflow = &mistake{line: from.Line, message: tooDeep}
-	case b.nodes > maxNodes || b.bytes > maxTreeBytes:
+	b.bytes += len(from.Value) + extra
+	if b.overflow == nil && (b.nodes > maxNodes || b.bytes > maxTreeBytes) {
 		b.overflow = &mistake{line: from.Line, message: fmt.Sprintf(
 			"with its aliases written out, the file has more than %d values or %d MiB", maxNodes, maxTreeBytes>>20)}
+	}
+	return b.overflow == nil
+}
+
+func (b *builder) fill(n *node, from *yaml.Node, depth int) {
+	switch {
+	case !b.admit(from, len(n.path)):
+	case depth > maxDepth:
+		b.overflow = &mistake{line: from.Line, message: tooDeep}
 	case from.Kind == yaml.AliasNode:
 		b.fill(n, from.Alias, depth+1)
 	case from.Style&yaml.TaggedStyle != 0 && !strings.HasPrefix(from.Tag, "!!"):
@@ -85,7 +91,8 @@ func (b *builder) fill(n *node, from *yaml.Node, depth int) {
 		b.fillMapping(n, from, depth)
 	case from.Kind == yaml.SequenceNode:
 		n.kind = listKind
-		for i, item := range from.Content {
+		for i := 0; i < len(from.Content) && b.overflow == nil; i++ {
+			item := from.Content[i]
 			child := &node{path: fmt.Sprintf("%s[%d]", n.path, i), line: item.Line}
 			b.fill(child, item, depth+1)
 			n.children = append(n.children, child)
@@ -99,8 +106,7 @@ func (b *builder) fillMapping(n *node, from *yaml.Node, depth int) {
 	n.kind = mapKind
 	firstLine := map[string]int{}
 	var merged []*yaml.Node
-	for i := 0; i+1 < len(from.Content) && b.overflow == nil; i += 2 {
-		b.nodes++
+	for i := 0; i+1 < len(from.Content) && b.admit(from.Content[i], 0); i += 2 {
 		key, value := from.Content[i], from.Content[i+1]
 		if from.Style&yaml.FlowStyle != 0 {
 			var pieces int
@@ -174,8 +180,8 @@ func (b *builder) lacksColon(key, value *yaml.Node) bool {
 	if key.Style&(yaml.SingleQuotedStyle|yaml.DoubleQuotedStyle) != 0 {
 		end += 2
 	}
-	for end < len(line) && line[end] == ' ' {
-		end++
+	for ; end < len(line) && (line[end] == ' ' || line[end] == '\t'); end++ {
+		b.bytes++
 	}
 	return end >= len(line) || line[end] != ':'
 }

@@ -202,7 +202,7 @@ func FuzzFLAC(f *testing.F) {
 }
 
 func BenchmarkFLAC(b *testing.B) {
-	for _, format := range []Format{{FLAC, 48000, 16, 2}, {FLAC, 96000, 24, 2}} {
+	for _, format := range []Format{{FLAC, 48000, 16, 2}, {FLAC, 48000, 24, 2}, {FLAC, 96000, 24, 2}} {
 		pcm, _ := music(format, format.Rate)
 		frames := encodeFLAC(b, format, pcm).frames
 		b.Run(format.String(), func(b *testing.B) { benchmarkSecond(b, newDecoder(b, format, nil), frames) })

@@ -26,7 +26,7 @@ func subscribe(t *testing.T, listener *pipes, target string) subscriber {
 	t.Helper()
 	conn := listener.dial()
 	_, _ = fmt.Fprintf(conn, "GET %s HTTP/1.1\r\nHost: localhost\r\n\r\n", target)
-	response, err := http.ReadResponse(bufio.NewReader(conn), nil) //nolint:bodyclose // closing the connection is the point
+	response, err := http.ReadResponse(bufio.NewReader(conn), nil)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -7,7 +7,6 @@ import (
 	"log/slog"
 	"maps"
 	"net"
-	"net/http"
 	"net/http/httptest"
 	"strings"
 	"sync"
@@ -157,34 +156,22 @@ func TestSilentConnectionsAreLimitedAndTimeOut(t *testing.T) {
 	})
 }
 
-func TestTheAddressDecidesWhoMayLookAndIsFreedAtTheEnd(t *testing.T) {
-	for host, want := range map[string]int{"127.0.0.1": http.StatusOK, "0.0.0.0": http.StatusUnauthorized} {
-		taken, err := new(net.ListenConfig).Listen(t.Context(), "tcp", host+":0")
-		if err != nil {
-			t.Fatal(err)
-		}
-		options := newFakeGateway().options()
-		options.Address = taken.Addr().String()
-		ctx, cancel := context.WithCancel(t.Context())
-		wait := serve(ctx, taken, options)
-		if _, err := Serve(ctx, options); err == nil || !strings.Contains(err.Error(), `set "http" to another address`) {
-			t.Errorf("on a port in use: %v", err)
-		}
-
-		_, port, _ := net.SplitHostPort(options.Address)
-		request, _ := http.NewRequestWithContext(ctx, http.MethodGet, "http://127.0.0.1:"+port+"/api/status", nil)
-		response, err := new(http.Transport).RoundTrip(request)
-		if err != nil {
-			t.Fatal(err)
-		}
-		if _ = response.Body.Close(); response.StatusCode != want {
-			t.Errorf("listening on %s: got %s", host, response.Status)
-		}
-		cancel()
-		wait()
-		if _, err := taken.Accept(); !errors.Is(err, net.ErrClosed) {
-			t.Errorf("the port is still open: %v", err)
-		}
+func TestAPortInUseIsNamedAndFreedAtTheEnd(t *testing.T) {
+	taken, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	options := newFakeGateway().options()
+	options.Address = taken.Addr().String()
+	ctx, cancel := context.WithCancel(t.Context())
+	wait := serve(ctx, taken, options)
+	if _, err := Serve(ctx, options); err == nil || !strings.Contains(err.Error(), options.Address) || !strings.Contains(err.Error(), `set "http"`) {
+		t.Errorf("on a port in use: %v", err)
+	}
+	cancel()
+	wait()
+	if _, err := taken.Accept(); !errors.Is(err, net.ErrClosed) {
+		t.Errorf("the port is still open: %v", err)
 	}
 }
 

@@ -26,10 +26,10 @@ export class Api {
 
   /** Drops a token that the gateway refused, and reports whether there was one. */
   forgetToken() {
-    const had = Boolean(this.#token);
+    const refused = this.#token;
     this.#token = null;
-    withStorage((storage) => storage.removeItem(tokenKey));
-    return had;
+    withStorage((storage) => storage.getItem(tokenKey) === refused && storage.removeItem(tokenKey)); // another tab may have a newer one
+    return Boolean(refused);
   }
 
   async request(path, options = {}) {

@@ -15,6 +15,7 @@ const pairing = new PairingDialog(api);
 const cards = new Map();
 let control = false;
 let unconfirmed = new Set(); // zones from before a reconnect, which may be gone
+let statuses = new Map(); // the status may name a new zone before its own event comes
 let ticker;
 
 function addCard(id) {
@@ -50,7 +51,10 @@ const feed = new Feed(api, {
 
   zone(zone) {
     unconfirmed.delete(zone.id);
-    (cards.get(zone.id) ?? addCard(zone.id)).showZone(zone);
+    const isNew = !cards.has(zone.id);
+    const card = isNew ? addCard(zone.id) : cards.get(zone.id);
+    card.showZone(zone);
+    if (isNew && statuses.has(zone.id)) card.showStatus(statuses.get(zone.id));
   },
 
   removed: ({ id }) => removeCard(id),
@@ -65,7 +69,8 @@ const feed = new Feed(api, {
     setText(byId("gateway"), status.name);
     setText(byId("version"), `sendspin-gw ${status.version}`);
     say(byId("problem"), sentence(status.problem));
-    for (const [id, zone] of Object.entries(status.zones)) cards.get(id)?.showStatus(zone);
+    statuses = new Map(Object.entries(status.zones));
+    statuses.forEach((zone, id) => cards.get(id)?.showStatus(zone));
     showPlugins(status);
   },
 

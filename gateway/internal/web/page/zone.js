@@ -7,7 +7,6 @@ import { Spectrum, SyncPlot } from "./plots.js";
 import { Slider } from "./slider.js";
 
 const refusalMs = 8000;
-const nextRepeat = { all: "one", one: "off" };
 
 export class ZoneCard {
   #parts = instantiate("zone");
@@ -27,11 +26,10 @@ export class ZoneCard {
     const send = (command, value) => this.#attempt(api.command(id, command, value));
     const onOff = (on) => (on ? "on" : "off");
 
-    for (const command of ["previous", "next", "stop", "switch"]) parts[command].onclick = () => send(command);
+    for (const command of ["previous", "next", "repeat", "stop", "switch"]) parts[command].onclick = () => send(command);
     parts.toggle.onclick = () => send(this.#toggleCommand());
     parts.mute.onclick = () => send("mute", onOff(!this.#zone.player.muted));
     parts.shuffle.onclick = () => send("shuffle", onOff(!this.#zone.group.shuffle));
-    parts.repeat.onclick = () => send("repeat", nextRepeat[this.#zone.group.repeat] ?? "all");
     parts.pair.onclick = () => this.#attempt(pairing.open(id, this.#zone.name));
     parts.delay.onchange = () => parts.delay.reportValidity() && send("delay", parts.delay.valueAsNumber);
     parts.cover.onload = parts.cover.onerror = (event) => (parts.cover.hidden = event.type === "error");
@@ -129,7 +127,7 @@ export class ZoneCard {
     parts.pair.disabled = !this.#control;
     parts.transport.hidden = !connected;
 
-    const repeats = group.repeat in nextRepeat;
+    const repeats = ["one", "all"].includes(group.repeat);
     setButton(parts.toggle, group.playing ? "pause" : "play", sentence(needs.toggle));
     setButton(parts.repeat, group.repeat === "one" ? "repeat-one" : "repeat", repeats ? `Repeat ${group.repeat}` : "Repeat", repeats);
     setButton(parts.shuffle, "shuffle", "Shuffle", group.shuffle);

@@ -28,7 +28,7 @@ unexport PYTHONDONTWRITEBYTECODE # packages are compiled as they are imported, n
 .PHONY: setup build-packages test-packages go-tools
 
 build: build-packages
-	go build -trimpath -ldflags "-s -w -X main.version=$(VERSION)" -o bin/sendspin-gw ./cmd/sendspin-gw
+	go build -ldflags "-s -w -X main.version=$(VERSION)" -o bin/sendspin-gw ./cmd/sendspin-gw
 
 demo: build
 	bin/sendspin-gw demo

@@ -40,7 +40,7 @@ func (s *speaker) with(change func()) {
 }
 
 func (s *speaker) Offer(context.Context) (Offer, error) {
-	return Offer{Buffer: 100 * time.Millisecond, Latency: speakerLatency}, nil
+	return Offer{Rates: []int{mono.Rate}, Channels: []int{1}, Samples: []SampleFormat{S16}, Buffer: 100 * time.Millisecond, Latency: speakerLatency}, nil
 }
 
 func (s *speaker) Open(context.Context, Format) (io.WriteCloser, error) {

@@ -47,6 +47,16 @@ func (s SampleFormat) String() string {
 	return fmt.Sprintf("SampleFormat(%d)", int(s))
 }
 
+// ParseSampleFormat returns the format with that String, or false.
+func ParseSampleFormat(name string) (SampleFormat, bool) {
+	for s := S16; s <= Float; s++ {
+		if s.String() == name {
+			return s, true
+		}
+	}
+	return 0, false
+}
+
 // The limits of a [Format].
 const (
 	MinRate     = 8000

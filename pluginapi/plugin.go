@@ -42,6 +42,7 @@ type Plugin struct {
 //	required:"true" the key must be given
 //	secret:"true"   the value is masked in "config show"
 //	choices:"a,b"   the only values a string takes
+//	range:"1,32"    the lowest and highest value of a number
 //
 // A plugin starts with next to no environment. It does inherit each variable
 // that is named by a setting whose key ends in "_env".
@@ -80,7 +81,7 @@ func newPlugin[S, T any](info Info, isSink bool, defaults S, create func(Env, S)
 type Doctor interface {
 	// Diagnose looks at what the plugin depends on, and changes nothing. It
 	// runs in a process of its own, perhaps beside a playing gateway, and has
-	// five seconds.
+	// five seconds. Its Env.GatewayID is not that gateway's.
 	Diagnose(ctx context.Context) []Finding
 }
 

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/sendspin-gw/sendspin-gw/pluginapi/pluginpb"
@@ -83,6 +84,9 @@ func (s *service) Play(stream pluginpb.PluginService_PlayServer) error {
 		if err := s.refreshOffer(ctx, sink); err != nil {
 			return failure(err)
 		}
+	}
+	if !slices.Contains(s.offer.Rates, format.Rate) || !slices.Contains(s.offer.Channels, format.Channels) || !slices.Contains(s.offer.Samples, format.Sample) {
+		return failure(fmt.Errorf("%s is not on offer", format))
 	}
 
 	line := newTimeline(format)

@@ -61,6 +61,12 @@ func declareSettings(defaults reflect.Value) ([]*pluginpb.Setting, error) {
 		if choices := field.Tag.Get("choices"); choices != "" {
 			setting.Choices = strings.Split(choices, ",")
 		}
+		if text := field.Tag.Get("range"); text != "" {
+			setting.Range = &pluginpb.Range{}
+			if _, err := fmt.Sscanf(text, "%g,%g", &setting.Range.Low, &setting.Range.High); err != nil {
+				return nil, fmt.Errorf(`the range of setting %s must be like "1,32"`, key)
+			}
+		}
 		if value := defaults.FieldByIndex(field.Index); !value.IsZero() {
 			text, err := json.Marshal(value.Interface())
 			if err != nil {
@@ -108,11 +114,14 @@ func decodeSettings(text string, into any) error {
 	for _, setting := range declared {
 		value, isGiven := given[setting.Key]
 		word, _ := value.(string)
+		number, isNumber := value.(float64)
 		switch {
 		case !isGiven && setting.Required:
 			faults = append(faults, BadSetting(setting.Key, "is required"))
 		case isGiven && len(setting.Choices) > 0 && !slices.Contains(setting.Choices, word):
 			faults = append(faults, BadSetting(setting.Key, "must be one of %s", strings.Join(setting.Choices, ", ")))
+		case isNumber && setting.Range != nil && (number < setting.Range.Low || number > setting.Range.High):
+			faults = append(faults, BadSetting(setting.Key, "must be from %g to %g", setting.Range.Low, setting.Range.High))
 		}
 		delete(given, setting.Key)
 	}

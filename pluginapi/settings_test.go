@@ -8,7 +8,7 @@ import (
 )
 
 type sharedSettings struct {
-	Gain float64 `json:"gain"`
+	Gain float64 `json:"gain" range:"-0.5,2"`
 }
 
 type testSettings struct {
@@ -54,10 +54,10 @@ func TestSettingsLieOverDefaultsAndLeaveThemAlone(t *testing.T) {
 
 func TestEachBadSettingIsNamed(t *testing.T) {
 	var keys []string
-	for _, mistake := range mistakes(decodeSettings(`{"mode": "c", "prot": 1, "port": 70000}`, &testSettings{})) {
+	for _, mistake := range mistakes(decodeSettings(`{"gain": -1, "mode": "c", "prot": 1, "port": 70000}`, &testSettings{})) {
 		keys = append(keys, mistake.GetKey())
 	}
-	if want := []string{"path", "mode", "prot", "port"}; !slices.Equal(keys, want) {
+	if want := []string{"gain", "path", "mode", "prot", "port"}; !slices.Equal(keys, want) {
 		t.Errorf("got %q, want %q", keys, want)
 	}
 }

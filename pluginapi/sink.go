@@ -23,9 +23,9 @@ type Sink interface {
 	// Offer tells what the device takes at this moment.
 	Offer(ctx context.Context) (Offer, error)
 
-	// Open opens the device in one combination from the last offer. The context
-	// ends when the device is about to be closed; use it to cut short a Write
-	// that could block for long.
+	// Open opens the device, always in a combination from the last offer. The
+	// context ends when the device is about to be closed; use it to cut short
+	// a Write that could block for long.
 	//
 	// Write gets whole frames, silence where there is no music, and must not
 	// keep the slice. Write, Position and Close are called from one goroutine.
@@ -35,7 +35,7 @@ type Sink interface {
 	// If the device also implements [Positioner], the SDK keeps Offer.Buffer of
 	// audio queued in it, and Write should not block. If it does not, Write
 	// must block while the device is full, and the SDK estimates the position
-	// from when it returns.
+	// from when it returns. For something with no clock at all, see [Paced].
 	Open(ctx context.Context, format Format) (io.WriteCloser, error)
 }
 

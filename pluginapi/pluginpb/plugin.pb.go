@@ -370,7 +370,9 @@ type Setting struct {
 	// A secret is masked wherever the gateway prints settings.
 	Secret bool `protobuf:"varint,6,opt,name=secret,proto3" json:"secret,omitempty"`
 	// If not empty, the only values a text setting takes.
-	Choices       []string `protobuf:"bytes,7,rep,name=choices,proto3" json:"choices,omitempty"`
+	Choices []string `protobuf:"bytes,7,rep,name=choices,proto3" json:"choices,omitempty"`
+	// If present, the values that a number takes. The plugin enforces it.
+	Range         *Range `protobuf:"bytes,8,opt,name=range,proto3" json:"range,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -454,6 +456,65 @@ func (x *Setting) GetChoices() []string {
 	return nil
 }
 
+func (x *Setting) GetRange() *Range {
+	if x != nil {
+		return x.Range
+	}
+	return nil
+}
+
+type Range struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Low           float64                `protobuf:"fixed64,1,opt,name=low,proto3" json:"low,omitempty"`
+	High          float64                `protobuf:"fixed64,2,opt,name=high,proto3" json:"high,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Range) Reset() {
+	*x = Range{}
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Range) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Range) ProtoMessage() {}
+
+func (x *Range) ProtoReflect() protoreflect.Message {
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Range.ProtoReflect.Descriptor instead.
+func (*Range) Descriptor() ([]byte, []int) {
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Range) GetLow() float64 {
+	if x != nil {
+		return x.Low
+	}
+	return 0
+}
+
+func (x *Range) GetHigh() float64 {
+	if x != nil {
+		return x.High
+	}
+	return 0
+}
+
 type ConfigureRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The key of this sink or listener in the config file.
@@ -472,7 +533,7 @@ type ConfigureRequest struct {
 
 func (x *ConfigureRequest) Reset() {
 	*x = ConfigureRequest{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[3]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -484,7 +545,7 @@ func (x *ConfigureRequest) String() string {
 func (*ConfigureRequest) ProtoMessage() {}
 
 func (x *ConfigureRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[3]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -497,7 +558,7 @@ func (x *ConfigureRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ConfigureRequest.ProtoReflect.Descriptor instead.
 func (*ConfigureRequest) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{3}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *ConfigureRequest) GetId() string {
@@ -555,7 +616,7 @@ type ConfigureResponse struct {
 
 func (x *ConfigureResponse) Reset() {
 	*x = ConfigureResponse{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[4]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -567,7 +628,7 @@ func (x *ConfigureResponse) String() string {
 func (*ConfigureResponse) ProtoMessage() {}
 
 func (x *ConfigureResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[4]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -580,7 +641,7 @@ func (x *ConfigureResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ConfigureResponse.ProtoReflect.Descriptor instead.
 func (*ConfigureResponse) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{4}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *ConfigureResponse) GetMistakes() []*Mistake {
@@ -608,7 +669,7 @@ type Mistake struct {
 
 func (x *Mistake) Reset() {
 	*x = Mistake{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[5]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -620,7 +681,7 @@ func (x *Mistake) String() string {
 func (*Mistake) ProtoMessage() {}
 
 func (x *Mistake) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[5]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -633,7 +694,7 @@ func (x *Mistake) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Mistake.ProtoReflect.Descriptor instead.
 func (*Mistake) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{5}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Mistake) GetKey() string {
@@ -658,7 +719,7 @@ type DiagnoseRequest struct {
 
 func (x *DiagnoseRequest) Reset() {
 	*x = DiagnoseRequest{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[6]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -670,7 +731,7 @@ func (x *DiagnoseRequest) String() string {
 func (*DiagnoseRequest) ProtoMessage() {}
 
 func (x *DiagnoseRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[6]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -683,7 +744,7 @@ func (x *DiagnoseRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiagnoseRequest.ProtoReflect.Descriptor instead.
 func (*DiagnoseRequest) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{6}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{7}
 }
 
 type DiagnoseResponse struct {
@@ -695,7 +756,7 @@ type DiagnoseResponse struct {
 
 func (x *DiagnoseResponse) Reset() {
 	*x = DiagnoseResponse{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[7]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -707,7 +768,7 @@ func (x *DiagnoseResponse) String() string {
 func (*DiagnoseResponse) ProtoMessage() {}
 
 func (x *DiagnoseResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[7]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -720,7 +781,7 @@ func (x *DiagnoseResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiagnoseResponse.ProtoReflect.Descriptor instead.
 func (*DiagnoseResponse) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{7}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *DiagnoseResponse) GetFindings() []*Finding {
@@ -742,7 +803,7 @@ type Finding struct {
 
 func (x *Finding) Reset() {
 	*x = Finding{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[8]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -754,7 +815,7 @@ func (x *Finding) String() string {
 func (*Finding) ProtoMessage() {}
 
 func (x *Finding) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[8]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -767,7 +828,7 @@ func (x *Finding) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Finding.ProtoReflect.Descriptor instead.
 func (*Finding) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{8}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Finding) GetSubject() string {
@@ -806,7 +867,7 @@ type OfferRequest struct {
 
 func (x *OfferRequest) Reset() {
 	*x = OfferRequest{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[9]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -818,7 +879,7 @@ func (x *OfferRequest) String() string {
 func (*OfferRequest) ProtoMessage() {}
 
 func (x *OfferRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[9]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -831,7 +892,7 @@ func (x *OfferRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OfferRequest.ProtoReflect.Descriptor instead.
 func (*OfferRequest) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{9}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{10}
 }
 
 type OfferResponse struct {
@@ -852,7 +913,7 @@ type OfferResponse struct {
 
 func (x *OfferResponse) Reset() {
 	*x = OfferResponse{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[10]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -864,7 +925,7 @@ func (x *OfferResponse) String() string {
 func (*OfferResponse) ProtoMessage() {}
 
 func (x *OfferResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[10]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -877,7 +938,7 @@ func (x *OfferResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OfferResponse.ProtoReflect.Descriptor instead.
 func (*OfferResponse) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{10}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *OfferResponse) GetRates() []uint32 {
@@ -935,7 +996,7 @@ type PlayRequest struct {
 
 func (x *PlayRequest) Reset() {
 	*x = PlayRequest{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[11]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -947,7 +1008,7 @@ func (x *PlayRequest) String() string {
 func (*PlayRequest) ProtoMessage() {}
 
 func (x *PlayRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[11]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -960,7 +1021,7 @@ func (x *PlayRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PlayRequest.ProtoReflect.Descriptor instead.
 func (*PlayRequest) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{11}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *PlayRequest) GetRequest() isPlayRequest_Request {
@@ -1015,7 +1076,7 @@ type Open struct {
 
 func (x *Open) Reset() {
 	*x = Open{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[12]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1027,7 +1088,7 @@ func (x *Open) String() string {
 func (*Open) ProtoMessage() {}
 
 func (x *Open) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[12]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1040,7 +1101,7 @@ func (x *Open) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Open.ProtoReflect.Descriptor instead.
 func (*Open) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{12}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Open) GetRate() uint32 {
@@ -1078,7 +1139,7 @@ type Write struct {
 
 func (x *Write) Reset() {
 	*x = Write{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[13]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1090,7 +1151,7 @@ func (x *Write) String() string {
 func (*Write) ProtoMessage() {}
 
 func (x *Write) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[13]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1103,7 +1164,7 @@ func (x *Write) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Write.ProtoReflect.Descriptor instead.
 func (*Write) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{13}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Write) GetEpoch() uint32 {
@@ -1144,7 +1205,7 @@ type PlayResponse struct {
 
 func (x *PlayResponse) Reset() {
 	*x = PlayResponse{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[14]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1156,7 +1217,7 @@ func (x *PlayResponse) String() string {
 func (*PlayResponse) ProtoMessage() {}
 
 func (x *PlayResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[14]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1169,7 +1230,7 @@ func (x *PlayResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PlayResponse.ProtoReflect.Descriptor instead.
 func (*PlayResponse) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{14}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *PlayResponse) GetEpoch() uint32 {
@@ -1205,7 +1266,7 @@ type Mark struct {
 
 func (x *Mark) Reset() {
 	*x = Mark{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[15]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1217,7 +1278,7 @@ func (x *Mark) String() string {
 func (*Mark) ProtoMessage() {}
 
 func (x *Mark) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[15]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1230,7 +1291,7 @@ func (x *Mark) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Mark.ProtoReflect.Descriptor instead.
 func (*Mark) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{15}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Mark) GetFrame() int64 {
@@ -1257,7 +1318,7 @@ type SetVolumeRequest struct {
 
 func (x *SetVolumeRequest) Reset() {
 	*x = SetVolumeRequest{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[16]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1269,7 +1330,7 @@ func (x *SetVolumeRequest) String() string {
 func (*SetVolumeRequest) ProtoMessage() {}
 
 func (x *SetVolumeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[16]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1282,7 +1343,7 @@ func (x *SetVolumeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetVolumeRequest.ProtoReflect.Descriptor instead.
 func (*SetVolumeRequest) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{16}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *SetVolumeRequest) GetLevel() uint32 {
@@ -1300,7 +1361,7 @@ type SetVolumeResponse struct {
 
 func (x *SetVolumeResponse) Reset() {
 	*x = SetVolumeResponse{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[17]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1312,7 +1373,7 @@ func (x *SetVolumeResponse) String() string {
 func (*SetVolumeResponse) ProtoMessage() {}
 
 func (x *SetVolumeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[17]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1325,7 +1386,7 @@ func (x *SetVolumeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetVolumeResponse.ProtoReflect.Descriptor instead.
 func (*SetVolumeResponse) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{17}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{18}
 }
 
 type WatchVolumeRequest struct {
@@ -1336,7 +1397,7 @@ type WatchVolumeRequest struct {
 
 func (x *WatchVolumeRequest) Reset() {
 	*x = WatchVolumeRequest{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[18]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1348,7 +1409,7 @@ func (x *WatchVolumeRequest) String() string {
 func (*WatchVolumeRequest) ProtoMessage() {}
 
 func (x *WatchVolumeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[18]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1361,7 +1422,7 @@ func (x *WatchVolumeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchVolumeRequest.ProtoReflect.Descriptor instead.
 func (*WatchVolumeRequest) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{18}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{19}
 }
 
 type WatchVolumeResponse struct {
@@ -1373,7 +1434,7 @@ type WatchVolumeResponse struct {
 
 func (x *WatchVolumeResponse) Reset() {
 	*x = WatchVolumeResponse{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[19]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1385,7 +1446,7 @@ func (x *WatchVolumeResponse) String() string {
 func (*WatchVolumeResponse) ProtoMessage() {}
 
 func (x *WatchVolumeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[19]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1398,7 +1459,7 @@ func (x *WatchVolumeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchVolumeResponse.ProtoReflect.Descriptor instead.
 func (*WatchVolumeResponse) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{19}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *WatchVolumeResponse) GetLevel() uint32 {
@@ -1424,7 +1485,7 @@ type Wants struct {
 
 func (x *Wants) Reset() {
 	*x = Wants{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[20]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1436,7 +1497,7 @@ func (x *Wants) String() string {
 func (*Wants) ProtoMessage() {}
 
 func (x *Wants) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[20]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1449,7 +1510,7 @@ func (x *Wants) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Wants.ProtoReflect.Descriptor instead.
 func (*Wants) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{20}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Wants) GetRoles() []string {
@@ -1501,7 +1562,7 @@ type ImageSpec struct {
 
 func (x *ImageSpec) Reset() {
 	*x = ImageSpec{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[21]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1513,7 +1574,7 @@ func (x *ImageSpec) String() string {
 func (*ImageSpec) ProtoMessage() {}
 
 func (x *ImageSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[21]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1526,7 +1587,7 @@ func (x *ImageSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ImageSpec.ProtoReflect.Descriptor instead.
 func (*ImageSpec) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{21}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *ImageSpec) GetSource() string {
@@ -1570,7 +1631,7 @@ type ListenRequest struct {
 
 func (x *ListenRequest) Reset() {
 	*x = ListenRequest{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[22]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1582,7 +1643,7 @@ func (x *ListenRequest) String() string {
 func (*ListenRequest) ProtoMessage() {}
 
 func (x *ListenRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[22]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1595,7 +1656,7 @@ func (x *ListenRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListenRequest.ProtoReflect.Descriptor instead.
 func (*ListenRequest) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{22}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *ListenRequest) GetRequest() isListenRequest_Request {
@@ -1655,7 +1716,7 @@ type Update struct {
 
 func (x *Update) Reset() {
 	*x = Update{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[23]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1667,7 +1728,7 @@ func (x *Update) String() string {
 func (*Update) ProtoMessage() {}
 
 func (x *Update) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[23]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1680,7 +1741,7 @@ func (x *Update) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Update.ProtoReflect.Descriptor instead.
 func (*Update) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{23}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Update) GetZones() []*Zone {
@@ -1722,7 +1783,7 @@ type CommandResult struct {
 
 func (x *CommandResult) Reset() {
 	*x = CommandResult{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[24]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1734,7 +1795,7 @@ func (x *CommandResult) String() string {
 func (*CommandResult) ProtoMessage() {}
 
 func (x *CommandResult) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[24]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1747,7 +1808,7 @@ func (x *CommandResult) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CommandResult.ProtoReflect.Descriptor instead.
 func (*CommandResult) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{24}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *CommandResult) GetId() uint32 {
@@ -1778,7 +1839,7 @@ type ListenResponse struct {
 
 func (x *ListenResponse) Reset() {
 	*x = ListenResponse{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[25]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1790,7 +1851,7 @@ func (x *ListenResponse) String() string {
 func (*ListenResponse) ProtoMessage() {}
 
 func (x *ListenResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[25]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1803,7 +1864,7 @@ func (x *ListenResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListenResponse.ProtoReflect.Descriptor instead.
 func (*ListenResponse) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{25}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *ListenResponse) GetResponse() isListenResponse_Response {
@@ -1870,7 +1931,7 @@ type Ready struct {
 
 func (x *Ready) Reset() {
 	*x = Ready{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[26]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1882,7 +1943,7 @@ func (x *Ready) String() string {
 func (*Ready) ProtoMessage() {}
 
 func (x *Ready) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[26]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1895,7 +1956,7 @@ func (x *Ready) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ready.ProtoReflect.Descriptor instead.
 func (*Ready) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{26}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{27}
 }
 
 // Command is one of "sendspin-gw ctl".
@@ -1911,7 +1972,7 @@ type Command struct {
 
 func (x *Command) Reset() {
 	*x = Command{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[27]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1923,7 +1984,7 @@ func (x *Command) String() string {
 func (*Command) ProtoMessage() {}
 
 func (x *Command) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[27]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1936,7 +1997,7 @@ func (x *Command) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Command.ProtoReflect.Descriptor instead.
 func (*Command) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{27}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Command) GetId() uint32 {
@@ -1977,7 +2038,7 @@ type Problem struct {
 
 func (x *Problem) Reset() {
 	*x = Problem{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[28]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1989,7 +2050,7 @@ func (x *Problem) String() string {
 func (*Problem) ProtoMessage() {}
 
 func (x *Problem) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[28]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2002,7 +2063,7 @@ func (x *Problem) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Problem.ProtoReflect.Descriptor instead.
 func (*Problem) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{28}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *Problem) GetText() string {
@@ -2031,7 +2092,7 @@ type Zone struct {
 
 func (x *Zone) Reset() {
 	*x = Zone{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[29]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2043,7 +2104,7 @@ func (x *Zone) String() string {
 func (*Zone) ProtoMessage() {}
 
 func (x *Zone) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[29]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2056,7 +2117,7 @@ func (x *Zone) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Zone.ProtoReflect.Descriptor instead.
 func (*Zone) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{29}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Zone) GetId() string {
@@ -2143,7 +2204,7 @@ type Connection struct {
 
 func (x *Connection) Reset() {
 	*x = Connection{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[30]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2155,7 +2216,7 @@ func (x *Connection) String() string {
 func (*Connection) ProtoMessage() {}
 
 func (x *Connection) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[30]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2168,7 +2229,7 @@ func (x *Connection) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Connection.ProtoReflect.Descriptor instead.
 func (*Connection) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{30}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *Connection) GetConnected() bool {
@@ -2217,7 +2278,7 @@ type Group struct {
 
 func (x *Group) Reset() {
 	*x = Group{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[31]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2229,7 +2290,7 @@ func (x *Group) String() string {
 func (*Group) ProtoMessage() {}
 
 func (x *Group) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[31]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2242,7 +2303,7 @@ func (x *Group) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Group.ProtoReflect.Descriptor instead.
 func (*Group) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{31}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Group) GetId() string {
@@ -2280,7 +2341,7 @@ type Player struct {
 
 func (x *Player) Reset() {
 	*x = Player{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[32]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2292,7 +2353,7 @@ func (x *Player) String() string {
 func (*Player) ProtoMessage() {}
 
 func (x *Player) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[32]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2305,7 +2366,7 @@ func (x *Player) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Player.ProtoReflect.Descriptor instead.
 func (*Player) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{32}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *Player) GetPresent() bool {
@@ -2366,7 +2427,7 @@ type Metadata struct {
 
 func (x *Metadata) Reset() {
 	*x = Metadata{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[33]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2378,7 +2439,7 @@ func (x *Metadata) String() string {
 func (*Metadata) ProtoMessage() {}
 
 func (x *Metadata) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[33]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2391,7 +2452,7 @@ func (x *Metadata) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Metadata.ProtoReflect.Descriptor instead.
 func (*Metadata) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{33}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *Metadata) GetTitle() string {
@@ -2463,7 +2524,7 @@ type Progress struct {
 
 func (x *Progress) Reset() {
 	*x = Progress{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[34]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2475,7 +2536,7 @@ func (x *Progress) String() string {
 func (*Progress) ProtoMessage() {}
 
 func (x *Progress) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[34]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2488,7 +2549,7 @@ func (x *Progress) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Progress.ProtoReflect.Descriptor instead.
 func (*Progress) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{34}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *Progress) GetPositionMs() int64 {
@@ -2534,7 +2595,7 @@ type Palette struct {
 
 func (x *Palette) Reset() {
 	*x = Palette{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[35]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2546,7 +2607,7 @@ func (x *Palette) String() string {
 func (*Palette) ProtoMessage() {}
 
 func (x *Palette) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[35]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2559,7 +2620,7 @@ func (x *Palette) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Palette.ProtoReflect.Descriptor instead.
 func (*Palette) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{35}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *Palette) GetPrimary() string {
@@ -2618,7 +2679,7 @@ type Controller struct {
 
 func (x *Controller) Reset() {
 	*x = Controller{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[36]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2630,7 +2691,7 @@ func (x *Controller) String() string {
 func (*Controller) ProtoMessage() {}
 
 func (x *Controller) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[36]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2643,7 +2704,7 @@ func (x *Controller) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Controller.ProtoReflect.Descriptor instead.
 func (*Controller) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{36}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *Controller) GetCommands() []string {
@@ -2691,7 +2752,7 @@ type Diagnostics struct {
 
 func (x *Diagnostics) Reset() {
 	*x = Diagnostics{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[37]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2703,7 +2764,7 @@ func (x *Diagnostics) String() string {
 func (*Diagnostics) ProtoMessage() {}
 
 func (x *Diagnostics) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[37]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2716,7 +2777,7 @@ func (x *Diagnostics) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Diagnostics.ProtoReflect.Descriptor instead.
 func (*Diagnostics) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{37}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *Diagnostics) GetSyncErrorUs() int64 {
@@ -2744,7 +2805,7 @@ type Image struct {
 
 func (x *Image) Reset() {
 	*x = Image{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[38]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2756,7 +2817,7 @@ func (x *Image) String() string {
 func (*Image) ProtoMessage() {}
 
 func (x *Image) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[38]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2769,7 +2830,7 @@ func (x *Image) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Image.ProtoReflect.Descriptor instead.
 func (*Image) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{38}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *Image) GetZone() string {
@@ -2813,7 +2874,7 @@ type Visual struct {
 
 func (x *Visual) Reset() {
 	*x = Visual{}
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[39]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2825,7 +2886,7 @@ func (x *Visual) String() string {
 func (*Visual) ProtoMessage() {}
 
 func (x *Visual) ProtoReflect() protoreflect.Message {
-	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[39]
+	mi := &file_sendspingw_plugin_v1_plugin_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2838,7 +2899,7 @@ func (x *Visual) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Visual.ProtoReflect.Descriptor instead.
 func (*Visual) Descriptor() ([]byte, []int) {
-	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{39}
+	return file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *Visual) GetZone() string {
@@ -2894,7 +2955,7 @@ const file_sendspingw_plugin_v1_plugin_proto_rawDesc = "" +
 	"\aversion\x18\x02 \x01(\tR\aversion\x12\x18\n" +
 	"\asummary\x18\x03 \x01(\tR\asummary\x12.\n" +
 	"\x04kind\x18\x04 \x01(\x0e2\x1a.sendspingw.plugin.v1.KindR\x04kind\x129\n" +
-	"\bsettings\x18\x05 \x03(\v2\x1d.sendspingw.plugin.v1.SettingR\bsettings\"\xd7\x01\n" +
+	"\bsettings\x18\x05 \x03(\v2\x1d.sendspingw.plugin.v1.SettingR\bsettings\"\x8a\x02\n" +
 	"\aSetting\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x125\n" +
 	"\x04type\x18\x02 \x01(\x0e2!.sendspingw.plugin.v1.SettingTypeR\x04type\x12\x12\n" +
@@ -2902,7 +2963,11 @@ const file_sendspingw_plugin_v1_plugin_proto_rawDesc = "" +
 	"\fdefault_json\x18\x04 \x01(\tR\vdefaultJson\x12\x1a\n" +
 	"\brequired\x18\x05 \x01(\bR\brequired\x12\x16\n" +
 	"\x06secret\x18\x06 \x01(\bR\x06secret\x12\x18\n" +
-	"\achoices\x18\a \x03(\tR\achoices\"\xcf\x01\n" +
+	"\achoices\x18\a \x03(\tR\achoices\x121\n" +
+	"\x05range\x18\b \x01(\v2\x1b.sendspingw.plugin.v1.RangeR\x05range\"-\n" +
+	"\x05Range\x12\x10\n" +
+	"\x03low\x18\x01 \x01(\x01R\x03low\x12\x12\n" +
+	"\x04high\x18\x02 \x01(\x01R\x04high\"\xcf\x01\n" +
 	"\x10ConfigureRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12#\n" +
 	"\rsettings_json\x18\x02 \x01(\tR\fsettingsJson\x12!\n" +
@@ -3124,7 +3189,7 @@ func file_sendspingw_plugin_v1_plugin_proto_rawDescGZIP() []byte {
 }
 
 var file_sendspingw_plugin_v1_plugin_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
-var file_sendspingw_plugin_v1_plugin_proto_msgTypes = make([]protoimpl.MessageInfo, 40)
+var file_sendspingw_plugin_v1_plugin_proto_msgTypes = make([]protoimpl.MessageInfo, 41)
 var file_sendspingw_plugin_v1_plugin_proto_goTypes = []any{
 	(Kind)(0),                   // 0: sendspingw.plugin.v1.Kind
 	(SettingType)(0),            // 1: sendspingw.plugin.v1.SettingType
@@ -3133,96 +3198,98 @@ var file_sendspingw_plugin_v1_plugin_proto_goTypes = []any{
 	(*DescribeRequest)(nil),     // 4: sendspingw.plugin.v1.DescribeRequest
 	(*DescribeResponse)(nil),    // 5: sendspingw.plugin.v1.DescribeResponse
 	(*Setting)(nil),             // 6: sendspingw.plugin.v1.Setting
-	(*ConfigureRequest)(nil),    // 7: sendspingw.plugin.v1.ConfigureRequest
-	(*ConfigureResponse)(nil),   // 8: sendspingw.plugin.v1.ConfigureResponse
-	(*Mistake)(nil),             // 9: sendspingw.plugin.v1.Mistake
-	(*DiagnoseRequest)(nil),     // 10: sendspingw.plugin.v1.DiagnoseRequest
-	(*DiagnoseResponse)(nil),    // 11: sendspingw.plugin.v1.DiagnoseResponse
-	(*Finding)(nil),             // 12: sendspingw.plugin.v1.Finding
-	(*OfferRequest)(nil),        // 13: sendspingw.plugin.v1.OfferRequest
-	(*OfferResponse)(nil),       // 14: sendspingw.plugin.v1.OfferResponse
-	(*PlayRequest)(nil),         // 15: sendspingw.plugin.v1.PlayRequest
-	(*Open)(nil),                // 16: sendspingw.plugin.v1.Open
-	(*Write)(nil),               // 17: sendspingw.plugin.v1.Write
-	(*PlayResponse)(nil),        // 18: sendspingw.plugin.v1.PlayResponse
-	(*Mark)(nil),                // 19: sendspingw.plugin.v1.Mark
-	(*SetVolumeRequest)(nil),    // 20: sendspingw.plugin.v1.SetVolumeRequest
-	(*SetVolumeResponse)(nil),   // 21: sendspingw.plugin.v1.SetVolumeResponse
-	(*WatchVolumeRequest)(nil),  // 22: sendspingw.plugin.v1.WatchVolumeRequest
-	(*WatchVolumeResponse)(nil), // 23: sendspingw.plugin.v1.WatchVolumeResponse
-	(*Wants)(nil),               // 24: sendspingw.plugin.v1.Wants
-	(*ImageSpec)(nil),           // 25: sendspingw.plugin.v1.ImageSpec
-	(*ListenRequest)(nil),       // 26: sendspingw.plugin.v1.ListenRequest
-	(*Update)(nil),              // 27: sendspingw.plugin.v1.Update
-	(*CommandResult)(nil),       // 28: sendspingw.plugin.v1.CommandResult
-	(*ListenResponse)(nil),      // 29: sendspingw.plugin.v1.ListenResponse
-	(*Ready)(nil),               // 30: sendspingw.plugin.v1.Ready
-	(*Command)(nil),             // 31: sendspingw.plugin.v1.Command
-	(*Problem)(nil),             // 32: sendspingw.plugin.v1.Problem
-	(*Zone)(nil),                // 33: sendspingw.plugin.v1.Zone
-	(*Connection)(nil),          // 34: sendspingw.plugin.v1.Connection
-	(*Group)(nil),               // 35: sendspingw.plugin.v1.Group
-	(*Player)(nil),              // 36: sendspingw.plugin.v1.Player
-	(*Metadata)(nil),            // 37: sendspingw.plugin.v1.Metadata
-	(*Progress)(nil),            // 38: sendspingw.plugin.v1.Progress
-	(*Palette)(nil),             // 39: sendspingw.plugin.v1.Palette
-	(*Controller)(nil),          // 40: sendspingw.plugin.v1.Controller
-	(*Diagnostics)(nil),         // 41: sendspingw.plugin.v1.Diagnostics
-	(*Image)(nil),               // 42: sendspingw.plugin.v1.Image
-	(*Visual)(nil),              // 43: sendspingw.plugin.v1.Visual
+	(*Range)(nil),               // 7: sendspingw.plugin.v1.Range
+	(*ConfigureRequest)(nil),    // 8: sendspingw.plugin.v1.ConfigureRequest
+	(*ConfigureResponse)(nil),   // 9: sendspingw.plugin.v1.ConfigureResponse
+	(*Mistake)(nil),             // 10: sendspingw.plugin.v1.Mistake
+	(*DiagnoseRequest)(nil),     // 11: sendspingw.plugin.v1.DiagnoseRequest
+	(*DiagnoseResponse)(nil),    // 12: sendspingw.plugin.v1.DiagnoseResponse
+	(*Finding)(nil),             // 13: sendspingw.plugin.v1.Finding
+	(*OfferRequest)(nil),        // 14: sendspingw.plugin.v1.OfferRequest
+	(*OfferResponse)(nil),       // 15: sendspingw.plugin.v1.OfferResponse
+	(*PlayRequest)(nil),         // 16: sendspingw.plugin.v1.PlayRequest
+	(*Open)(nil),                // 17: sendspingw.plugin.v1.Open
+	(*Write)(nil),               // 18: sendspingw.plugin.v1.Write
+	(*PlayResponse)(nil),        // 19: sendspingw.plugin.v1.PlayResponse
+	(*Mark)(nil),                // 20: sendspingw.plugin.v1.Mark
+	(*SetVolumeRequest)(nil),    // 21: sendspingw.plugin.v1.SetVolumeRequest
+	(*SetVolumeResponse)(nil),   // 22: sendspingw.plugin.v1.SetVolumeResponse
+	(*WatchVolumeRequest)(nil),  // 23: sendspingw.plugin.v1.WatchVolumeRequest
+	(*WatchVolumeResponse)(nil), // 24: sendspingw.plugin.v1.WatchVolumeResponse
+	(*Wants)(nil),               // 25: sendspingw.plugin.v1.Wants
+	(*ImageSpec)(nil),           // 26: sendspingw.plugin.v1.ImageSpec
+	(*ListenRequest)(nil),       // 27: sendspingw.plugin.v1.ListenRequest
+	(*Update)(nil),              // 28: sendspingw.plugin.v1.Update
+	(*CommandResult)(nil),       // 29: sendspingw.plugin.v1.CommandResult
+	(*ListenResponse)(nil),      // 30: sendspingw.plugin.v1.ListenResponse
+	(*Ready)(nil),               // 31: sendspingw.plugin.v1.Ready
+	(*Command)(nil),             // 32: sendspingw.plugin.v1.Command
+	(*Problem)(nil),             // 33: sendspingw.plugin.v1.Problem
+	(*Zone)(nil),                // 34: sendspingw.plugin.v1.Zone
+	(*Connection)(nil),          // 35: sendspingw.plugin.v1.Connection
+	(*Group)(nil),               // 36: sendspingw.plugin.v1.Group
+	(*Player)(nil),              // 37: sendspingw.plugin.v1.Player
+	(*Metadata)(nil),            // 38: sendspingw.plugin.v1.Metadata
+	(*Progress)(nil),            // 39: sendspingw.plugin.v1.Progress
+	(*Palette)(nil),             // 40: sendspingw.plugin.v1.Palette
+	(*Controller)(nil),          // 41: sendspingw.plugin.v1.Controller
+	(*Diagnostics)(nil),         // 42: sendspingw.plugin.v1.Diagnostics
+	(*Image)(nil),               // 43: sendspingw.plugin.v1.Image
+	(*Visual)(nil),              // 44: sendspingw.plugin.v1.Visual
 }
 var file_sendspingw_plugin_v1_plugin_proto_depIdxs = []int32{
 	0,  // 0: sendspingw.plugin.v1.DescribeResponse.kind:type_name -> sendspingw.plugin.v1.Kind
 	6,  // 1: sendspingw.plugin.v1.DescribeResponse.settings:type_name -> sendspingw.plugin.v1.Setting
 	1,  // 2: sendspingw.plugin.v1.Setting.type:type_name -> sendspingw.plugin.v1.SettingType
-	9,  // 3: sendspingw.plugin.v1.ConfigureResponse.mistakes:type_name -> sendspingw.plugin.v1.Mistake
-	24, // 4: sendspingw.plugin.v1.ConfigureResponse.wants:type_name -> sendspingw.plugin.v1.Wants
-	12, // 5: sendspingw.plugin.v1.DiagnoseResponse.findings:type_name -> sendspingw.plugin.v1.Finding
-	2,  // 6: sendspingw.plugin.v1.OfferResponse.samples:type_name -> sendspingw.plugin.v1.SampleFormat
-	3,  // 7: sendspingw.plugin.v1.OfferResponse.volume:type_name -> sendspingw.plugin.v1.VolumeControl
-	16, // 8: sendspingw.plugin.v1.PlayRequest.open:type_name -> sendspingw.plugin.v1.Open
-	17, // 9: sendspingw.plugin.v1.PlayRequest.write:type_name -> sendspingw.plugin.v1.Write
-	2,  // 10: sendspingw.plugin.v1.Open.sample:type_name -> sendspingw.plugin.v1.SampleFormat
-	19, // 11: sendspingw.plugin.v1.PlayResponse.marks:type_name -> sendspingw.plugin.v1.Mark
-	25, // 12: sendspingw.plugin.v1.Wants.artwork:type_name -> sendspingw.plugin.v1.ImageSpec
-	27, // 13: sendspingw.plugin.v1.ListenRequest.update:type_name -> sendspingw.plugin.v1.Update
-	28, // 14: sendspingw.plugin.v1.ListenRequest.result:type_name -> sendspingw.plugin.v1.CommandResult
-	33, // 15: sendspingw.plugin.v1.Update.zones:type_name -> sendspingw.plugin.v1.Zone
-	42, // 16: sendspingw.plugin.v1.Update.images:type_name -> sendspingw.plugin.v1.Image
-	43, // 17: sendspingw.plugin.v1.Update.visuals:type_name -> sendspingw.plugin.v1.Visual
-	30, // 18: sendspingw.plugin.v1.ListenResponse.ready:type_name -> sendspingw.plugin.v1.Ready
-	31, // 19: sendspingw.plugin.v1.ListenResponse.command:type_name -> sendspingw.plugin.v1.Command
-	32, // 20: sendspingw.plugin.v1.ListenResponse.problem:type_name -> sendspingw.plugin.v1.Problem
-	34, // 21: sendspingw.plugin.v1.Zone.connection:type_name -> sendspingw.plugin.v1.Connection
-	35, // 22: sendspingw.plugin.v1.Zone.group:type_name -> sendspingw.plugin.v1.Group
-	36, // 23: sendspingw.plugin.v1.Zone.player:type_name -> sendspingw.plugin.v1.Player
-	37, // 24: sendspingw.plugin.v1.Zone.metadata:type_name -> sendspingw.plugin.v1.Metadata
-	39, // 25: sendspingw.plugin.v1.Zone.palette:type_name -> sendspingw.plugin.v1.Palette
-	40, // 26: sendspingw.plugin.v1.Zone.controller:type_name -> sendspingw.plugin.v1.Controller
-	41, // 27: sendspingw.plugin.v1.Zone.diagnostics:type_name -> sendspingw.plugin.v1.Diagnostics
-	38, // 28: sendspingw.plugin.v1.Metadata.progress:type_name -> sendspingw.plugin.v1.Progress
-	25, // 29: sendspingw.plugin.v1.Image.spec:type_name -> sendspingw.plugin.v1.ImageSpec
-	4,  // 30: sendspingw.plugin.v1.PluginService.Describe:input_type -> sendspingw.plugin.v1.DescribeRequest
-	7,  // 31: sendspingw.plugin.v1.PluginService.Configure:input_type -> sendspingw.plugin.v1.ConfigureRequest
-	10, // 32: sendspingw.plugin.v1.PluginService.Diagnose:input_type -> sendspingw.plugin.v1.DiagnoseRequest
-	13, // 33: sendspingw.plugin.v1.PluginService.Offer:input_type -> sendspingw.plugin.v1.OfferRequest
-	15, // 34: sendspingw.plugin.v1.PluginService.Play:input_type -> sendspingw.plugin.v1.PlayRequest
-	20, // 35: sendspingw.plugin.v1.PluginService.SetVolume:input_type -> sendspingw.plugin.v1.SetVolumeRequest
-	22, // 36: sendspingw.plugin.v1.PluginService.WatchVolume:input_type -> sendspingw.plugin.v1.WatchVolumeRequest
-	26, // 37: sendspingw.plugin.v1.PluginService.Listen:input_type -> sendspingw.plugin.v1.ListenRequest
-	5,  // 38: sendspingw.plugin.v1.PluginService.Describe:output_type -> sendspingw.plugin.v1.DescribeResponse
-	8,  // 39: sendspingw.plugin.v1.PluginService.Configure:output_type -> sendspingw.plugin.v1.ConfigureResponse
-	11, // 40: sendspingw.plugin.v1.PluginService.Diagnose:output_type -> sendspingw.plugin.v1.DiagnoseResponse
-	14, // 41: sendspingw.plugin.v1.PluginService.Offer:output_type -> sendspingw.plugin.v1.OfferResponse
-	18, // 42: sendspingw.plugin.v1.PluginService.Play:output_type -> sendspingw.plugin.v1.PlayResponse
-	21, // 43: sendspingw.plugin.v1.PluginService.SetVolume:output_type -> sendspingw.plugin.v1.SetVolumeResponse
-	23, // 44: sendspingw.plugin.v1.PluginService.WatchVolume:output_type -> sendspingw.plugin.v1.WatchVolumeResponse
-	29, // 45: sendspingw.plugin.v1.PluginService.Listen:output_type -> sendspingw.plugin.v1.ListenResponse
-	38, // [38:46] is the sub-list for method output_type
-	30, // [30:38] is the sub-list for method input_type
-	30, // [30:30] is the sub-list for extension type_name
-	30, // [30:30] is the sub-list for extension extendee
-	0,  // [0:30] is the sub-list for field type_name
+	7,  // 3: sendspingw.plugin.v1.Setting.range:type_name -> sendspingw.plugin.v1.Range
+	10, // 4: sendspingw.plugin.v1.ConfigureResponse.mistakes:type_name -> sendspingw.plugin.v1.Mistake
+	25, // 5: sendspingw.plugin.v1.ConfigureResponse.wants:type_name -> sendspingw.plugin.v1.Wants
+	13, // 6: sendspingw.plugin.v1.DiagnoseResponse.findings:type_name -> sendspingw.plugin.v1.Finding
+	2,  // 7: sendspingw.plugin.v1.OfferResponse.samples:type_name -> sendspingw.plugin.v1.SampleFormat
+	3,  // 8: sendspingw.plugin.v1.OfferResponse.volume:type_name -> sendspingw.plugin.v1.VolumeControl
+	17, // 9: sendspingw.plugin.v1.PlayRequest.open:type_name -> sendspingw.plugin.v1.Open
+	18, // 10: sendspingw.plugin.v1.PlayRequest.write:type_name -> sendspingw.plugin.v1.Write
+	2,  // 11: sendspingw.plugin.v1.Open.sample:type_name -> sendspingw.plugin.v1.SampleFormat
+	20, // 12: sendspingw.plugin.v1.PlayResponse.marks:type_name -> sendspingw.plugin.v1.Mark
+	26, // 13: sendspingw.plugin.v1.Wants.artwork:type_name -> sendspingw.plugin.v1.ImageSpec
+	28, // 14: sendspingw.plugin.v1.ListenRequest.update:type_name -> sendspingw.plugin.v1.Update
+	29, // 15: sendspingw.plugin.v1.ListenRequest.result:type_name -> sendspingw.plugin.v1.CommandResult
+	34, // 16: sendspingw.plugin.v1.Update.zones:type_name -> sendspingw.plugin.v1.Zone
+	43, // 17: sendspingw.plugin.v1.Update.images:type_name -> sendspingw.plugin.v1.Image
+	44, // 18: sendspingw.plugin.v1.Update.visuals:type_name -> sendspingw.plugin.v1.Visual
+	31, // 19: sendspingw.plugin.v1.ListenResponse.ready:type_name -> sendspingw.plugin.v1.Ready
+	32, // 20: sendspingw.plugin.v1.ListenResponse.command:type_name -> sendspingw.plugin.v1.Command
+	33, // 21: sendspingw.plugin.v1.ListenResponse.problem:type_name -> sendspingw.plugin.v1.Problem
+	35, // 22: sendspingw.plugin.v1.Zone.connection:type_name -> sendspingw.plugin.v1.Connection
+	36, // 23: sendspingw.plugin.v1.Zone.group:type_name -> sendspingw.plugin.v1.Group
+	37, // 24: sendspingw.plugin.v1.Zone.player:type_name -> sendspingw.plugin.v1.Player
+	38, // 25: sendspingw.plugin.v1.Zone.metadata:type_name -> sendspingw.plugin.v1.Metadata
+	40, // 26: sendspingw.plugin.v1.Zone.palette:type_name -> sendspingw.plugin.v1.Palette
+	41, // 27: sendspingw.plugin.v1.Zone.controller:type_name -> sendspingw.plugin.v1.Controller
+	42, // 28: sendspingw.plugin.v1.Zone.diagnostics:type_name -> sendspingw.plugin.v1.Diagnostics
+	39, // 29: sendspingw.plugin.v1.Metadata.progress:type_name -> sendspingw.plugin.v1.Progress
+	26, // 30: sendspingw.plugin.v1.Image.spec:type_name -> sendspingw.plugin.v1.ImageSpec
+	4,  // 31: sendspingw.plugin.v1.PluginService.Describe:input_type -> sendspingw.plugin.v1.DescribeRequest
+	8,  // 32: sendspingw.plugin.v1.PluginService.Configure:input_type -> sendspingw.plugin.v1.ConfigureRequest
+	11, // 33: sendspingw.plugin.v1.PluginService.Diagnose:input_type -> sendspingw.plugin.v1.DiagnoseRequest
+	14, // 34: sendspingw.plugin.v1.PluginService.Offer:input_type -> sendspingw.plugin.v1.OfferRequest
+	16, // 35: sendspingw.plugin.v1.PluginService.Play:input_type -> sendspingw.plugin.v1.PlayRequest
+	21, // 36: sendspingw.plugin.v1.PluginService.SetVolume:input_type -> sendspingw.plugin.v1.SetVolumeRequest
+	23, // 37: sendspingw.plugin.v1.PluginService.WatchVolume:input_type -> sendspingw.plugin.v1.WatchVolumeRequest
+	27, // 38: sendspingw.plugin.v1.PluginService.Listen:input_type -> sendspingw.plugin.v1.ListenRequest
+	5,  // 39: sendspingw.plugin.v1.PluginService.Describe:output_type -> sendspingw.plugin.v1.DescribeResponse
+	9,  // 40: sendspingw.plugin.v1.PluginService.Configure:output_type -> sendspingw.plugin.v1.ConfigureResponse
+	12, // 41: sendspingw.plugin.v1.PluginService.Diagnose:output_type -> sendspingw.plugin.v1.DiagnoseResponse
+	15, // 42: sendspingw.plugin.v1.PluginService.Offer:output_type -> sendspingw.plugin.v1.OfferResponse
+	19, // 43: sendspingw.plugin.v1.PluginService.Play:output_type -> sendspingw.plugin.v1.PlayResponse
+	22, // 44: sendspingw.plugin.v1.PluginService.SetVolume:output_type -> sendspingw.plugin.v1.SetVolumeResponse
+	24, // 45: sendspingw.plugin.v1.PluginService.WatchVolume:output_type -> sendspingw.plugin.v1.WatchVolumeResponse
+	30, // 46: sendspingw.plugin.v1.PluginService.Listen:output_type -> sendspingw.plugin.v1.ListenResponse
+	39, // [39:47] is the sub-list for method output_type
+	31, // [31:39] is the sub-list for method input_type
+	31, // [31:31] is the sub-list for extension type_name
+	31, // [31:31] is the sub-list for extension extendee
+	0,  // [0:31] is the sub-list for field type_name
 }
 
 func init() { file_sendspingw_plugin_v1_plugin_proto_init() }
@@ -3230,15 +3297,15 @@ func file_sendspingw_plugin_v1_plugin_proto_init() {
 	if File_sendspingw_plugin_v1_plugin_proto != nil {
 		return
 	}
-	file_sendspingw_plugin_v1_plugin_proto_msgTypes[11].OneofWrappers = []any{
+	file_sendspingw_plugin_v1_plugin_proto_msgTypes[12].OneofWrappers = []any{
 		(*PlayRequest_Open)(nil),
 		(*PlayRequest_Write)(nil),
 	}
-	file_sendspingw_plugin_v1_plugin_proto_msgTypes[22].OneofWrappers = []any{
+	file_sendspingw_plugin_v1_plugin_proto_msgTypes[23].OneofWrappers = []any{
 		(*ListenRequest_Update)(nil),
 		(*ListenRequest_Result)(nil),
 	}
-	file_sendspingw_plugin_v1_plugin_proto_msgTypes[25].OneofWrappers = []any{
+	file_sendspingw_plugin_v1_plugin_proto_msgTypes[26].OneofWrappers = []any{
 		(*ListenResponse_Ready)(nil),
 		(*ListenResponse_Command)(nil),
 		(*ListenResponse_Problem)(nil),
@@ -3249,7 +3316,7 @@ func file_sendspingw_plugin_v1_plugin_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_sendspingw_plugin_v1_plugin_proto_rawDesc), len(file_sendspingw_plugin_v1_plugin_proto_rawDesc)),
 			NumEnums:      4,
-			NumMessages:   40,
+			NumMessages:   41,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

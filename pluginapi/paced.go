@@ -1,0 +1,37 @@
+package pluginapi
+
+import "io"
+
+// Paced makes a device of something that has no clock, such as a file or a
+// socket: it is written at the pace of the machine's clock, and each frame
+// counts as heard one Offer.Buffer after that. Write must not block for long.
+func Paced(out io.WriteCloser, format Format) io.WriteCloser {
+	return &paced{WriteCloser: out, format: format, now: Now}
+}
+
+type paced struct {
+	io.WriteCloser
+	format Format
+	now    func() Instant
+
+	began   Instant
+	written int64 // frames
+}
+
+func (p *paced) Write(pcm []byte) (int, error) {
+	if p.written == 0 {
+		p.began = p.now()
+	}
+	n, err := p.WriteCloser.Write(pcm)
+	p.written += int64(n / p.format.FrameBytes())
+	return n, err
+}
+
+func (p *paced) Position() (Position, error) {
+	played := p.format.Frames(p.now().Sub(p.began))
+	if played > p.written {
+		p.written = 0
+		return Position{}, ErrUnderrun
+	}
+	return Position{Queued: int(p.written - played), Time: p.began.Add(p.format.Duration(played))}, nil
+}

@@ -19,9 +19,11 @@ const (
 )
 
 // flacDecoder reads whole frames, one or many to a chunk.
+//
+// At 24 and 176.4 kHz mewkiz/flac writes a line to the standard logger for every
+// frame. That logger is the program's to set: cmd/sendspin-gw discards it.
 type flacDecoder struct {
 	format Format // Bits is for frames that leave their depth to STREAMINFO
-	source flacSource
 }
 
 func newFLAC(format Format, header []byte) (Decoder, error) {
@@ -37,7 +39,7 @@ func newFLAC(format Format, header []byte) (Decoder, error) {
 		}
 		format.Bits = int(info.BitsPerSample)
 	}
-	return &flacDecoder{format: format, source: flacSource{shortcut: findShortcut()}}, nil
+	return &flacDecoder{format: format}, nil
 }
 
 // parseStreamInfo takes the bare block too, and ignores what follows it.
@@ -64,14 +66,12 @@ func (d *flacDecoder) Decode(chunk []byte, dst [2][]float32) ([2][]float32, erro
 	if len(chunk) > d.format.Rate*d.format.Channels*flacBitsPerSample/8 {
 		return dst, errTooLong
 	}
-	defer d.source.release()
-	out := dst
-	for len(chunk) > 0 {
-		f, size, err := d.parse(chunk, d.format.Rate-(len(out[0])-len(dst[0])))
+	out, source := dst, &cursor{data: chunk}
+	for source.at < len(chunk) {
+		f, err := d.parse(source, d.format.Rate-(len(out[0])-len(dst[0])))
 		if err != nil {
 			return dst, fmt.Errorf("FLAC frame: %w", err)
 		}
-		chunk = chunk[size:]
 
 		var left, right []float32
 		out, left, right = extend(out, int(f.BlockSize))
@@ -82,27 +82,25 @@ func (d *flacDecoder) Decode(chunk []byte, dst [2][]float32) ([2][]float32, erro
 	return out, nil
 }
 
-// parse decodes the first frame of data, if it has no more than room samples
+// parse decodes the next frame, if it has no more than room samples
 // to a channel. The library compares a frame with nothing, and allocates
 // whatever its header asks for, so the header is checked first.
-func (d *flacDecoder) parse(data []byte, room int) (f *frame.Frame, size int, err error) {
-	if f, err = d.source.open(data); err != nil {
-		return nil, 0, err
+func (d *flacDecoder) parse(source *cursor, room int) (*frame.Frame, error) {
+	f, err := frame.New(source)
+	if err != nil {
+		return nil, err
 	}
 	f.BitsPerSample = cmp.Or(f.BitsPerSample, uint8(d.format.Bits))
 	rate := cmp.Or(int(f.SampleRate), d.format.Rate)
 	switch {
 	case rate != d.format.Rate || f.Channels.Count() != d.format.Channels || int(f.BitsPerSample) != d.format.Bits:
-		return nil, 0, fmt.Errorf("it is %s in a stream of %s", Format{FLAC, rate, int(f.BitsPerSample), f.Channels.Count()}, d.format)
+		return nil, fmt.Errorf("it is %s in a stream of %s", Format{FLAC, rate, int(f.BitsPerSample), f.Channels.Count()}, d.format)
 	case f.BlockSize == 0: // 65536, which is not allowed
-		return nil, 0, errors.New("its block size is invalid")
+		return nil, errors.New("its block size is invalid")
 	case int(f.BlockSize) > room:
-		return nil, 0, errTooLong
+		return nil, errTooLong
 	}
-	if err := f.Parse(); err != nil {
-		return nil, 0, err
-	}
-	return f, d.source.body.at, nil
+	return f, f.Parse()
 }
 
 func scale(plane []float32, samples []int32, step float32) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/sendspin-gw/sendspin-gw/pluginapi"
 	"github.com/sendspin-gw/sendspin-gw/plugins/internal/asound"
@@ -13,7 +14,8 @@ import (
 func (s *Sink) Diagnose(context.Context) []pluginapi.Finding {
 	version, err := asound.Version()
 	if err != nil {
-		return []pluginapi.Finding{Failed("ALSA library", err)}
+		cause, cure, _ := strings.Cut(err.Error(), "; ")
+		return []pluginapi.Finding{{Subject: "ALSA library", Detail: cause, Cure: cure}}
 	}
 	findings := []pluginapi.Finding{{Subject: "ALSA library", OK: true, Detail: "version " + version}}
 	device, err := s.locate()

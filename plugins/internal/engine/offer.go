@@ -31,7 +31,11 @@ type Abilities struct {
 }
 
 func (a Abilities) String() string {
-	return fmt.Sprintf("%s at %s Hz with %s channels", list(a.Samples), list(a.Rates), list(a.Channels))
+	channels := list(a.Channels)
+	if n := len(a.Channels); n > 2 && a.Channels[n-1]-a.Channels[0] == n-1 {
+		channels = fmt.Sprintf("%d to %d", a.Channels[0], a.Channels[n-1])
+	}
+	return fmt.Sprintf("%s at %s Hz with %s channels", list(a.Samples), list(a.Rates), channels)
 }
 
 func list[T any](values []T) string {

@@ -41,6 +41,11 @@ func explain(system soundcard.System, device target, err error) error {
 	switch node, access := nodeAccess(system, device); {
 	case undefined && device.label != "default":
 		return &Error{Cause: subject + " is not defined", Cure: `take a name from "sendspin-gw devices" or "aplay -L"`, err: err}
+	case failure.Errno == syscall.ECONNREFUSED, failure.Errno == syscall.EHOSTDOWN: // from PulseAudio and PipeWire
+		return &Error{
+			Cause: subject + " leads to a sound server that does not answer",
+			Cure:  `run the gateway in the session of the server's user, or set "device" to a card from "sendspin-gw devices"`, err: err,
+		}
 	case device.Absent:
 		return &Error{Cause: subject + " is not there", Cure: cureAbsent(device.cards), err: err}
 	case device.Card != nil && !slices.ContainsFunc(device.Card.Outputs, func(o soundcard.Output) bool { return o.Number == device.Output }):

@@ -147,7 +147,7 @@ func TestErrorsNameCauseAndCure(t *testing.T) {
 	wantError(t, err, "this machine has no sound card")
 }
 
-func TestAKernelCardThatDoesNotOpenIsExplained(t *testing.T) {
+func TestWhatLibasoundLeavesVagueIsExplained(t *testing.T) {
 	tree := testcard.NewTree(t, testcard.Hardware{ID: "DAC"}, testcard.Hardware{Index: 1, ID: "Boxed"})
 	if err := os.Remove(filepath.Join(tree.Root, "dev/snd/pcmC1D0p")); err != nil {
 		t.Fatal(err)
@@ -158,6 +158,7 @@ func TestAKernelCardThatDoesNotOpenIsExplained(t *testing.T) {
 		return errors.Join(err, explain(sink.options.System, device, &asound.Error{Errno: errno}))
 	}
 	wantError(t, failure("hw:CARD=Gone", syscall.ENODEV), "hw:CARD=Gone is not there", "hw:CARD=DAC or hw:CARD=Boxed")
+	wantError(t, failure("default", syscall.ECONNREFUSED), "sound server that does not answer")
 	wantError(t, failure("hw:DAC,3", syscall.ENOENT), "card DAC has no output 3")
 	wantError(t, failure("hw:CARD=DAC", syscall.EACCES), "no permission", `group "audio"`)
 	wantError(t, failure("hw:CARD=Boxed", syscall.ENODEV), "pcmC1D0p is missing", "container")
@@ -167,7 +168,7 @@ func TestDoctorTakesOnlyTheGatewayForARightfulHolder(t *testing.T) {
 	card := testcard.New(t, "")
 	tree := testcard.NewTree(t, testcard.Hardware{ID: "DAC"})
 	sink := sinkOn(t, "dac", func(o *Options) { o.System = soundcard.System(tree.Root) })
-	if findings := sink.Diagnose(t.Context()); len(findings) != 2 || !findings[0].OK || !findings[1].OK {
+	if findings := sink.Diagnose(t.Context()); len(findings) != 2 || !findings[0].OK || !strings.Contains(findings[1].Detail, "1 to 8 channels") {
 		t.Errorf("a free card: %+v", findings)
 	}
 	card.Fault("busy")

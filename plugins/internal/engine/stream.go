@@ -24,6 +24,9 @@ const (
 	// earlyLimit is how early a fresh stamp may make an observation.
 	earlyLimit = 3 * time.Microsecond
 
+	// maxResets in a row, with no sign of life between them, give a device up.
+	maxResets = 10
+
 	// maxLatency is the most that an offer may state.
 	maxLatency = 4 * time.Second
 )
@@ -50,7 +53,8 @@ type Stream struct {
 	latency    *time.Duration // where to note it for the next offer
 
 	written int64 // frames since the device was last empty
-	looked  bool  // Position has been called since then
+	looked  bool  // it has been seen running since then
+	resets  int   // since it was last seen running
 }
 
 // Write queues whole frames.
@@ -107,7 +111,7 @@ func (s *Stream) Position() (pluginapi.Position, error) {
 	if !s.looked && queued == 0 && delay == 0 {
 		return pluginapi.Position{}, noClock(s.name)
 	}
-	s.looked = true
+	s.looked, s.resets = true, 0
 	latency := s.format.Duration(delay - queued)
 	*s.latency = min(max(latency, 0), maxLatency).Truncate(time.Millisecond)
 	return pluginapi.Position{Queued: int(queued), Time: at.Add(latency)}, nil
@@ -132,6 +136,9 @@ func (s *Stream) recoverFrom(err error) error {
 	if errors.Is(err, syscall.EPIPE) || errors.Is(err, syscall.ESTRPIPE) {
 		s.beforeStop()
 		s.written, s.looked = 0, false
+		if s.resets++; s.resets > maxResets {
+			return fmt.Errorf("ALSA device %s stops again as soon as it is started", s.name)
+		}
 		if err = s.pcm.Reset(); err == nil {
 			return pluginapi.ErrUnderrun
 		}

@@ -201,6 +201,17 @@ func TestASuspendIsRecoveredLikeAnUnderrun(t *testing.T) {
 	}
 }
 
+func TestADeviceThatNeverRunsAgainIsGivenUp(t *testing.T) {
+	stream := (&scripted{status: asound.Status{State: asound.Underrun}}).stream(t.Context())
+	for range maxResets {
+		if _, err := stream.Position(); !errors.Is(err, pluginapi.ErrUnderrun) {
+			t.Fatal(err)
+		}
+	}
+	_, err := stream.Position()
+	wantError(t, err, "stops again as soon as it is started")
+}
+
 func TestWriteToADeviceThatStaysFullEnds(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		began := time.Now()

@@ -16,6 +16,8 @@ var (
 	// ErrOldServer means that a server behaved like one from before 1.0. Nothing
 	// authenticates that: anyone on the path can cause it.
 	ErrOldServer = errors.New("the server does not speak Sendspin 1.0")
+	// ErrRefused means that a server answered with server/error, which only 1.0 has.
+	ErrRefused = errors.New("the server refuses the handshake")
 	// ErrClosed means that the server closed the connection.
 	ErrClosed = errors.New("the server closed the connection")
 	// ErrSilent means that the server has stopped answering.

@@ -146,10 +146,10 @@ func expect[M wire.Message](text []byte) (wanted M, err error) {
 		return wanted, err
 	}
 	switch m := message.(type) {
+	case *wire.ServerError:
+		return wanted, fmt.Errorf("%w as %q", ErrRefused, wire.Clip(m.Reason, wire.MaxName))
 	case M:
 		return m, nil
-	case *wire.ServerError:
-		return wanted, fmt.Errorf("the server refuses the handshake as %q", wire.Clip(m.Reason, wire.MaxName))
 	}
 	return wanted, fmt.Errorf("%q out of order in the handshake", message.Type())
 }

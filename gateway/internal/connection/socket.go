@@ -22,7 +22,7 @@ const (
 
 	readBuffer = 16 << 10 // a usual chunk of audio in one system call
 	keptBuffer = 128 << 10
-	// maxUpgradeAnswer bounds the HTTP response, which nothing else does.
+	// maxUpgradeAnswer bounds the HTTP response, which the library does not.
 	maxUpgradeAnswer = 64 << 10
 )
 

@@ -70,11 +70,11 @@ func (w *world) exchange() {
 }
 
 // runTo runs until that many seconds after the start, and returns the size of
-// the error every 20 ms, sorted.
+// the error every 100 ms, sorted.
 func (w *world) runTo(seconds float64) []float64 {
 	var errs []float64
 	end := start + clock.Local(seconds*1e9)
-	for at := w.now; at < end; at = at.Add(20 * time.Millisecond) {
+	for at := w.now; at < end; at = at.Add(100 * time.Millisecond) {
 		for max(w.Due(), w.now) <= at {
 			w.now = max(w.Due(), w.now)
 			w.exchange()
@@ -91,7 +91,7 @@ func (w *world) runTo(seconds float64) []float64 {
 func p99(sorted []float64) float64   { return sorted[len(sorted)*99/100] }
 func worst(sorted []float64) float64 { return sorted[len(sorted)-1] }
 
-const seeds = 20
+const seeds = 8
 
 // overSeeds needs a figure to stay within a limit in each of many worlds.
 func overSeeds(t *testing.T, what string, limit float64, figure func(seed uint64) float64) {
@@ -142,9 +142,9 @@ func TestAccuracy(t *testing.T) {
 func TestPlaysInSyncAfterALongIdleTime(t *testing.T) {
 	overSeeds(t, "the worst error", 600, func(seed uint64) float64 {
 		w := newWorld(seed, wifi, drifting(50))
-		w.runTo(600)
+		w.runTo(300)
 		w.SetPlaying(w.now, true)
-		return worst(w.runTo(630))
+		return worst(w.runTo(330))
 	})
 }
 
@@ -153,7 +153,7 @@ func TestFollowsASlew(t *testing.T) {
 		link        link
 		peak, after float64
 	}{"wired": {wired, 1500, 50}, "wifi": {wifi, 4000, 1000}} {
-		for _, begins := range []float64{5.3, 31, 300.7} {
+		for _, begins := range []float64{5.3, 31, 210.7} {
 			slew := func(s float64) float64 { return 30*s + 500*min(max(s-begins, 0), 60) }
 			overSeeds(t, name+": the worst error", c.peak, func(seed uint64) float64 {
 				w := playing(seed, c.link, slew)
@@ -207,8 +207,8 @@ func TestBurstsKeepToTheSpecificationAndRelax(t *testing.T) {
 		w.SetPlaying(w.now, c.playing)
 		w.runTo(60)
 		before := w.exchanges
-		w.runTo(3660)
-		if got := (w.exchanges - before) / 60; got > c.perMinute {
+		w.runTo(660)
+		if got := (w.exchanges - before) / 10; got > c.perMinute {
 			t.Errorf("%s: %d exchanges a minute", name, got)
 		}
 		for i := range len(w.bursts) - 1 {

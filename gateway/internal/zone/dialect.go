@@ -1,6 +1,7 @@
 package zone
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -74,7 +75,7 @@ func (z *Zone) foundOld(s *session) {
 	if z.profile.Server == "" {
 		z.invite()
 	} else {
-		z.dialer.hurry = true
+		z.dialer.hurry = true // but the back-off stays, in case that fails too
 	}
 }
 
@@ -83,6 +84,11 @@ func (z *Zone) legacyRefused(s *session, err error) {
 	delete(z.old, s.endpoint)
 	if z.onlyLegacy() {
 		z.fail(fmt.Sprintf(`%v does not take the legacy protocol (%v): use "protocol: auto"`, s, err))
+		return
+	}
+	if errors.Is(err, connection.ErrRefused) { // so the mark was something else's doing
+		z.pin(s.endpoint)
+		z.invite()
 		return
 	}
 	z.fail(fmt.Sprintf("%v takes neither Sendspin 1.0 nor the legacy protocol (%v): update it, or let it allow legacy clients", s, err))

@@ -75,6 +75,18 @@ func TestAnOldServerIsRedialledAtOnceAndLaterGivenAnotherChance(t *testing.T) {
 	}, dialing)
 }
 
+func TestAStrangerAtAServersAddressMisleadsOnlyOnce(t *testing.T) {
+	play(t, func(s *scene) {
+		hangUp(s.connect("a"))
+		p := s.connect("a")
+		p.readText()
+		p.say("server/error", `{"reason":"malformed"}`)
+		synctest.Wait()
+		hangUp(s.connect("a"))
+		s.playback("a")
+	})
+}
+
 func TestAPairedZoneNeverSendsACleartextHello(t *testing.T) {
 	play(t, func(s *scene) {
 		s.connect("a").pairByToken()

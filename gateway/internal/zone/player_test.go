@@ -227,8 +227,8 @@ func TestBadInputCostsOnlyItsConnection(t *testing.T) {
 						t.Error("the stream goes on")
 					}
 				}
-				if n := s.logged("level=WARN"); n != 1 {
-					t.Errorf("%d warnings", n)
+				if n := s.logged("level=WARN"); n != 1 || s.logged("msg=connected") != 2 {
+					t.Errorf("%d warnings, %d connections", n, s.logged("msg=connected"))
 				}
 			})
 		})

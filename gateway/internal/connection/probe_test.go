@@ -1,0 +1,132 @@
+package connection
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"net/http/httptest"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/gorilla/websocket"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/secure"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/wire"
+)
+
+func listen(t *testing.T, handler http.HandlerFunc) (url string) {
+	server := httptest.NewServer(handler)
+	t.Cleanup(server.Close)
+	return "ws" + strings.TrimPrefix(server.URL, "http")
+}
+
+// answering returns a server that is given each connection's first message.
+func answering(answer func(ws *websocket.Conn, first wire.Message, text []byte)) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		ws, err := new(websocket.Upgrader).Upgrade(w, r, nil)
+		if err != nil {
+			return
+		}
+		defer ws.Close()
+		if _, text, err := ws.ReadMessage(); err == nil {
+			first, _ := wire.Parse(text)
+			answer(ws, first, text)
+		}
+	}
+}
+
+func say(ws *websocket.Conn, m wire.Message) {
+	_ = ws.WriteMessage(websocket.TextMessage, wire.Marshal(m))
+}
+
+func hear(ws *websocket.Conn, session *secure.Session) wire.Message {
+	_, data, _ := ws.ReadMessage()
+	if session != nil {
+		data, _ = session.Receive.Decrypt(data)
+		data = data[min(len(data), 1):]
+	}
+	m, _ := wire.Parse(data)
+	return m
+}
+
+func TestProbeNamesAServerWithoutBecomingItsDevice(t *testing.T) {
+	key, heard := secure.NewPrivateKey(), make(chan wire.Message, 1)
+	info, err := Probe(t.Context(), listen(t, answering(func(ws *websocket.Conn, first wire.Message, text []byte) {
+		init, ours := first.(*wire.ClientInit), wire.ServerInit{ServerID: key.Public().String(), Version: 1}
+		client, _ := secure.ParsePublicKey(init.ClientID)
+		handshake := secure.Handshake{Suite: secure.Suite(init.Suite), Local: key, Peer: client, Prologue: slices.Concat(text, wire.Marshal(ours))}
+		initiator, message1, _ := handshake.Initiate(secure.SentinelPSK().Offer(secure.Sentinel))
+		say(ws, ours)
+		say(ws, wire.NoiseHandshake{Data: message1})
+		session, _ := initiator.Finish(secure.SentinelPSK(), hear(ws, nil).(*wire.NoiseHandshake).Data)
+		hello, _ := session.Send.Encrypt(nil, wire.JSONFrame(wire.ServerHello{Name: "New\x1b"}))
+		_ = ws.WriteMessage(websocket.BinaryMessage, hello)
+		heard <- hear(ws, session)
+	})))
+	if err != nil || info != (ServerInfo{key.Public().String(), "New ", Encrypted}) {
+		t.Fatalf("got %+v, %v", info, err)
+	}
+	if m, ok := (<-heard).(*wire.ClientGoodbye); !ok {
+		t.Errorf("the server heard %v", m)
+	}
+}
+
+func TestProbeRecognisesAnOldServerBehindAPassword(t *testing.T) {
+	old := answering(func(ws *websocket.Conn, first wire.Message, _ []byte) {
+		if _, ok := first.(*wire.ClientHello); ok {
+			say(ws, wire.ServerHello{Name: "Old", ServerID: "old", Version: 1})
+			hear(ws, nil)
+		}
+	})
+	url := listen(t, func(w http.ResponseWriter, r *http.Request) {
+		if user, password, _ := r.BasicAuth(); user+password == "mesecret" {
+			old(w, r)
+		}
+	})
+	if info, err := Probe(t.Context(), strings.Replace(url, "//", "//me:secret@", 1)); err != nil || info != (ServerInfo{"old", "Old", Legacy}) {
+		t.Errorf("got %+v, %v", info, err)
+	}
+}
+
+func TestProbeSaysWhatIsWrong(t *testing.T) {
+	reply := func(m wire.Message) http.HandlerFunc {
+		return answering(func(ws *websocket.Conn, _ wire.Message, _ []byte) { say(ws, m) })
+	}
+	for want, handler := range map[string]http.HandlerFunc{
+		"HTTP status 404":   http.NotFound,
+		"over 65536 bytes":  func(w http.ResponseWriter, _ *http.Request) { w.Header().Set("X", strings.Repeat("x", 1<<20)) },
+		"speaks neither":    answering(func(*websocket.Conn, wire.Message, []byte) {}),
+		"unsupported_suite": reply(wire.ServerError{Reason: "unsupported_suite"}),
+		"version 2":         reply(wire.ServerInit{Version: 2}),
+		"not a public key":  reply(wire.ServerInit{Version: 1, ServerID: "x"}),
+		"over 16384 bytes":  reply(wire.ServerInit{ServerID: strings.Repeat("x", 1<<16)}),
+		"out of order":      reply(wire.ServerHello{}),
+	} {
+		if _, err := Probe(t.Context(), listen(t, handler)); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func TestDialPassesOverAnAddressThatHangs(t *testing.T) {
+	hanging := listen(t, func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() })
+	working := listen(t, answering(func(*websocket.Conn, wire.Message, []byte) {}))
+	socket, err := Dial(t.Context(), nil, hanging, working)
+	if err != nil || "ws://"+socket.Endpoint != working {
+		t.Fatalf("got %+v, %v", socket, err)
+	}
+	socket.Close()
+}
+
+func TestProbeEndsWithItsContext(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	_, err := Probe(ctx, listen(t, answering(func(ws *websocket.Conn, _ wire.Message, _ []byte) {
+		cancel()
+		hear(ws, nil)
+	})))
+	if !errors.Is(err, ErrSilent) {
+		t.Errorf("got %v", err)
+	}
+}

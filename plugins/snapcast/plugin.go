@@ -23,18 +23,12 @@ import (
 	"github.com/sendspin-gw/sendspin-gw/pluginapi"
 )
 
-// The range of buffer_ms: from snapserver's least to the longest latency that a sink may have.
-const (
-	minBufferMS = 20
-	maxBufferMS = 4000
-)
-
 const defaultControlPort = "1705"
 
 type settings struct {
 	Pipe          string `json:"pipe" required:"true" help:"the path of snapserver's pipe:// source"`
 	Format        string `json:"format" help:"that source's sampleformat, as rate:bits:channels"`
-	BufferMS      int    `json:"buffer_ms" help:"the buffer in the [stream] part of snapserver.conf"`
+	BufferMS      int    `json:"buffer_ms" range:"20,4000" help:"the buffer in the [stream] part of snapserver.conf"`
 	Control       string `json:"control" help:"snapserver's TCP control address, like 127.0.0.1:1705, to check the format with"`
 	ScriptStream  string `json:"script_stream" help:"the source's name; lets its control script show the track in Snapcast apps"`
 	ScriptButtons bool   `json:"script_buttons" help:"whether Snapcast apps may also control playback"`
@@ -54,9 +48,6 @@ func create(env pluginapi.Env, given settings) (pluginapi.Sink, error) {
 	format, err := parseFormat(given.Format)
 	if err != nil {
 		mistakes = append(mistakes, pluginapi.BadSetting("format", "%v", err))
-	}
-	if given.BufferMS < minBufferMS || given.BufferMS > maxBufferMS {
-		mistakes = append(mistakes, pluginapi.BadSetting("buffer_ms", "must be from %d to %d, and equal to snapserver's buffer", minBufferMS, maxBufferMS))
 	}
 	if given.Control != "" {
 		if given.Control, err = controlAddress(given.Control); err != nil {

@@ -57,7 +57,6 @@ func TestBadSettingsAreNamed(t *testing.T) {
 		"format: must have a rate":       func(s *settings) { s.Format = "48:16:2" },
 		"format: must have 16, 24 or 32": func(s *settings) { s.Format = "48000:8:2" },
 		"format: must have from 1 to 32": func(s *settings) { s.Format = "48000:16:0" },
-		"buffer_ms: must be from 20":     func(s *settings) { s.BufferMS = 4001 },
 		"control: must be a host":        func(s *settings) { s.Control = "http://localhost:1780" },
 		"script_stream: may be":          func(s *settings) { s.ScriptStream = strings.Repeat("x", 86) },
 	} {

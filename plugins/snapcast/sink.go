@@ -2,7 +2,6 @@ package snapcast
 
 import (
 	"context"
-	"fmt"
 	"io"
 	"log/slog"
 	"time"
@@ -52,9 +51,6 @@ func (s *sink) Offer(context.Context) (pluginapi.Offer, error) {
 }
 
 func (s *sink) Open(ctx context.Context, format pluginapi.Format) (io.WriteCloser, error) {
-	if format != s.format {
-		return nil, fmt.Errorf("the pipe takes %s, not %s", s.format, format)
-	}
 	if err := s.checkSource(ctx); err != nil {
 		return nil, err
 	}

@@ -109,3 +109,10 @@ def test_a_recording_is_a_valid_wav_after_a_kill_and_is_continued(stage, server)
     size = len(recorded())
     wait_for(lambda: has_music_after(size), 10, "more music in the file")
     assert recorded().startswith(before)
+
+
+def test_settings_out_of_range_are_refused_by_key(stage):
+    stage.configure(**kitchen(None, settings={"rate": 48, "channels": 33, "buffer_ms": 5}))
+    result = stage.cli("config", "check", "--config", stage.config)
+    assert result.returncode == 2
+    assert all(limits in result.stderr for limits in ("8000 to 384000", "1 to 32", "20 to 1000")), result.stderr

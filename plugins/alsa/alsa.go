@@ -13,7 +13,7 @@ import (
 
 type settings struct {
 	Device   string `json:"device" help:"a name from \"sendspin-gw devices\", or any ALSA device"`
-	Channels int    `json:"channels" help:"how many channels to open; unset, as many as the outputs need"`
+	Channels int    `json:"channels" help:"how many channels to open; unset, as many as the outputs need" range:"1,32"`
 	engine.Settings
 }
 
@@ -33,9 +33,6 @@ func create(_ pluginapi.Env, s settings) (pluginapi.Sink, error) {
 	faults := []error{engine.CheckName("device", s.Device), s.Check()}
 	if s.Device == "" {
 		faults = append(faults, pluginapi.BadSetting("device", `is empty; take a name from "sendspin-gw devices", or leave it out for ALSA's default`))
-	}
-	if s.Channels < 0 || s.Channels > pluginapi.MaxChannels {
-		faults = append(faults, pluginapi.BadSetting("channels", "must be from 1 to %d", pluginapi.MaxChannels))
 	}
 	if err := errors.Join(faults...); err != nil {
 		return nil, err

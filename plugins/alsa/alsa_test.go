@@ -15,9 +15,6 @@ func TestBadSettingsAreRefusedByKey(t *testing.T) {
 	for want, change := range map[string]func(*settings){
 		"device: is empty":             func(s *settings) { s.Device = "" },
 		"device: must be one line":     func(s *settings) { s.Device = "hw:0\x00,1" },
-		"channels: must be from":       func(s *settings) { s.Channels = 33 },
-		"rate: must be from":           func(s *settings) { s.Rate = 48 },
-		"buffer_ms: must be from":      func(s *settings) { s.BufferMS = 5 },
 		"mixer_control: has no effect": func(s *settings) { s.MixerControl = "PCM" },
 		"mixer_device: must be one":    func(s *settings) { s.Volume, s.MixerDevice = "hardware", strings.Repeat("x", 1000) },
 	} {

@@ -5,7 +5,6 @@ package file
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"os"
 	"path/filepath"
@@ -20,8 +19,8 @@ type settings struct {
 	Path      string `json:"path" required:"true" help:"the file to record to; an earlier recording is continued"`
 	Container string `json:"container" help:"auto is wav for a path that ends in .wav, else raw" choices:"auto,wav,raw"`
 	Format    string `json:"format" help:"sample format" choices:"S16_LE,S24_LE,S24_3LE,S32_LE,FLOAT_LE"`
-	Rate      int    `json:"rate" help:"sample rate in Hz"`
-	Channels  int    `json:"channels" help:"number of channels"`
+	Rate      int    `json:"rate" help:"sample rate in Hz" range:"8000,384000"`
+	Channels  int    `json:"channels" help:"number of channels" range:"1,32"`
 }
 
 func defaults() settings {
@@ -39,7 +38,6 @@ type sink struct {
 	isWAV    bool
 	format   pluginapi.Format
 	wavLimit int64 // bytes of audio in one file
-	now      func() pluginapi.Instant
 }
 
 func newSink(s settings) (*sink, error) {
@@ -48,22 +46,11 @@ func newSink(s settings) (*sink, error) {
 		isWAV:    s.Container == "wav" || s.Container == "auto" && strings.EqualFold(filepath.Ext(s.Path), ".wav"),
 		format:   pluginapi.Format{Rate: s.Rate, Channels: s.Channels},
 		wavLimit: maxWAVData,
-		now:      pluginapi.Now,
 	}
-	for sample := pluginapi.S16; sample <= pluginapi.Float; sample++ {
-		if sample.String() == s.Format {
-			k.format.Sample = sample
-		}
-	}
+	k.format.Sample, _ = pluginapi.ParseSampleFormat(s.Format) // one of the choices
 	var faults []error
 	if s.Path == "" || strings.HasSuffix(s.Path, "/") || strings.ContainsRune(s.Path, 0) || len(s.Path) >= unix.PathMax {
 		faults = append(faults, pluginapi.BadSetting("path", "must name a file, like /var/lib/sendspin-gw/kitchen.wav"))
-	}
-	if s.Rate < pluginapi.MinRate || s.Rate > pluginapi.MaxRate {
-		faults = append(faults, pluginapi.BadSetting("rate", "must be from %d to %d Hz, like 48000", pluginapi.MinRate, pluginapi.MaxRate))
-	}
-	if s.Channels < 1 || s.Channels > pluginapi.MaxChannels {
-		faults = append(faults, pluginapi.BadSetting("channels", "must be from 1 to %d", pluginapi.MaxChannels))
 	}
 	if k.isWAV && k.format.Sample == pluginapi.S24 {
 		faults = append(faults, pluginapi.BadSetting("format", "cannot be S24_LE in a WAV file; its 24-bit format is S24_3LE"))
@@ -80,9 +67,6 @@ func (s *sink) Offer(context.Context) (pluginapi.Offer, error) {
 }
 
 func (s *sink) Open(_ context.Context, format pluginapi.Format) (io.WriteCloser, error) {
-	if format != s.format {
-		return nil, fmt.Errorf("%s records %s, not %s", s.path, s.format, format)
-	}
 	var out io.WriteCloser
 	var err error
 	if s.isWAV {
@@ -93,7 +77,7 @@ func (s *sink) Open(_ context.Context, format pluginapi.Format) (io.WriteCloser,
 	if err != nil {
 		return nil, explain(s.path, err)
 	}
-	return &pacer{out: out, path: s.path, format: format, now: s.now}, nil
+	return pluginapi.Paced(explained{out, s.path}, format), nil
 }
 
 // Diagnose checks that the file could be written, without creating it.

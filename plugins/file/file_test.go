@@ -9,7 +9,6 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
-	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -32,14 +31,14 @@ func sinkFor(t *testing.T, name string, changes ...func(*settings)) *sink {
 	return must(newSink(s))
 }
 
-func open(t *testing.T, s *sink) *pacer {
+func open(t *testing.T, s *sink) io.WriteCloser {
 	t.Helper()
 	device, err := s.Open(t.Context(), s.format)
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { device.Close() })
-	return device.(*pacer)
+	return device
 }
 
 func record(t *testing.T, s *sink, pcm string) {
@@ -178,9 +177,9 @@ func (d fullDisk) WriteAt(p []byte, at int64) (int, error) {
 
 func TestAFullDiskIsNamedAndLeavesTheRecordingWhole(t *testing.T) {
 	s := sinkFor(t, "a.wav")
-	device := open(t, s)
-	audio := &device.out.(*wav).audio
-	audio.file = fullDisk{audio.file, 44 + 6}
+	recording := must(openWAV(s.path, s.format, s.wavLimit))
+	recording.audio.file = fullDisk{recording.audio.file, 44 + 6}
+	device := explained{recording, s.path}
 	must(io.WriteString(device, "aaaa"))
 	if _, err := io.WriteString(device, "bbbb"); err == nil || !strings.Contains(err.Error(), "the disk is full") {
 		t.Errorf("got %v", err)
@@ -234,29 +233,10 @@ func TestRawHasOnlyTheFramesInAFileOrAPipe(t *testing.T) {
 	}
 }
 
-func TestTheFileKeepsThePaceOfRealTime(t *testing.T) {
-	s, now := sinkFor(t, "a.raw"), pluginapi.Instant(time.Hour)
-	s.now = func() pluginapi.Instant { return now }
-	device := open(t, s)
-	for range 2 {
-		must(device.Write(make([]byte, 4*4800)))
-		now = now.Add(30*time.Millisecond + 5*time.Microsecond)
-		if got, want := must(device.Position()), (pluginapi.Position{Queued: 3360, Time: now.Add(-5 * time.Microsecond)}); got != want {
-			t.Errorf("got %+v, want %+v", got, want)
-		}
-		now = now.Add(time.Second)
-		if _, err := device.Position(); !errors.Is(err, pluginapi.ErrUnderrun) {
-			t.Errorf("after a stall: %v", err)
-		}
-	}
-}
-
 func TestBadSettingsAreRefusedByKey(t *testing.T) {
 	for key, change := range map[string]func(*settings){
-		"path":     func(s *settings) { s.Path = "folder/" },
-		"rate":     func(s *settings) { s.Rate = 48 },
-		"channels": func(s *settings) { s.Channels = 0 },
-		"format":   func(s *settings) { s.Format = "S24_LE" },
+		"path":   func(s *settings) { s.Path = "folder/" },
+		"format": func(s *settings) { s.Format = "S24_LE" },
 	} {
 		s := defaults()
 		s.Path = "a.wav"

@@ -3,6 +3,7 @@ package file
 import (
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 
@@ -15,6 +16,19 @@ var (
 	errInUse       = errors.New("another sink is recording to it")
 	errTooManyWAVs = fmt.Errorf("all %d parts of the recording are full", maxParts)
 )
+
+// explained is a recording whose errors are fit to show.
+type explained struct {
+	out  io.WriteCloser
+	path string
+}
+
+func (e explained) Write(pcm []byte) (int, error) {
+	n, err := e.out.Write(pcm)
+	return n, explain(e.path, err)
+}
+
+func (e explained) Close() error { return explain(e.path, e.out.Close()) }
 
 // explain names the cause and the cure of an error, if there is one.
 func explain(path string, err error) error {

@@ -24,8 +24,8 @@ const (
 // Settings are those that every plugin on the engine has.
 type Settings struct {
 	Format       string `json:"format" help:"sample format; auto takes the card's best" choices:"auto,S16_LE,S24_LE,S24_3LE,S32_LE,FLOAT_LE"`
-	Rate         int    `json:"rate" help:"sample rate in Hz; unset, the card's own rates are used"`
-	BufferMS     int    `json:"buffer_ms" help:"audio queued in the card, from 20 to 1000 ms"`
+	Rate         int    `json:"rate" help:"sample rate in Hz; unset, the card's own rates are used" range:"8000,384000"`
+	BufferMS     int    `json:"buffer_ms" help:"audio queued in the card" range:"20,1000"`
 	Volume       string `json:"volume" help:"who applies the volume" choices:"software,hardware,fixed"`
 	MixerControl string `json:"mixer_control" help:"the control for hardware volume; unset, the card's main one"`
 	MixerDevice  string `json:"mixer_device" help:"the mixer that has the control; unset, that of the device's card"`
@@ -39,12 +39,6 @@ func Defaults() Settings {
 // Check refuses what the tags cannot.
 func (s Settings) Check() error {
 	faults := []error{CheckName("mixer_control", s.MixerControl), CheckName("mixer_device", s.MixerDevice)}
-	if s.Rate != 0 && (s.Rate < pluginapi.MinRate || s.Rate > pluginapi.MaxRate) {
-		faults = append(faults, pluginapi.BadSetting("rate", "must be from %d to %d Hz, like 48000", pluginapi.MinRate, pluginapi.MaxRate))
-	}
-	if low, high := minBuffer.Milliseconds(), maxBuffer.Milliseconds(); int64(s.BufferMS) < low || int64(s.BufferMS) > high {
-		faults = append(faults, pluginapi.BadSetting("buffer_ms", "must be from %d to %d", low, high))
-	}
 	if s.Volume != hardwareVolume && s.MixerControl != "" {
 		faults = append(faults, pluginapi.BadSetting("mixer_control", `has no effect without "volume: hardware"`))
 	}
@@ -66,13 +60,10 @@ func (s Settings) buffer() time.Duration { return time.Duration(s.BufferMS) * ti
 
 // samples returns the sample formats that may be used, best first.
 func (s Settings) samples() []pluginapi.SampleFormat {
-	all := []pluginapi.SampleFormat{pluginapi.S32, pluginapi.S24, pluginapi.S24Packed, pluginapi.Float, pluginapi.S16}
-	for i, sample := range all {
-		if sample.String() == s.Format {
-			return all[i : i+1]
-		}
+	if sample, ok := pluginapi.ParseSampleFormat(s.Format); ok {
+		return []pluginapi.SampleFormat{sample}
 	}
-	return all
+	return []pluginapi.SampleFormat{pluginapi.S32, pluginapi.S24, pluginapi.S24Packed, pluginapi.Float, pluginapi.S16}
 }
 
 func (s Settings) volumeControl() pluginapi.VolumeControl {

@@ -8,6 +8,7 @@ import (
 	"maps"
 	"os"
 	"slices"
+	"strings"
 
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/config"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/control"
@@ -38,16 +39,24 @@ type (
 // Commands lists what [Client.Command] takes.
 func Commands() []CommandHelp { return zone.Commands() }
 
-// CheckCommand says why no zone would take a command, if none would.
+// CheckCommand finds, without a gateway, a command that is misspelt or has the
+// wrong kind of value. The zone has the last word on the value itself.
 func CheckCommand(name, value string) error {
+	const digits = "0123456789"
 	var names []string
 	for _, command := range Commands() {
-		names = append(names, command.Name)
+		switch {
+		case !strings.EqualFold(command.Name, strings.ReplaceAll(name, "_", "-")):
+			names = append(names, command.Name)
+		case command.Value == "" && value != "":
+			return fmt.Errorf("%s takes no value", command.Name)
+		case strings.ContainsAny(command.Value, digits) && !strings.ContainsAny(value, digits):
+			return fmt.Errorf("%s needs a number, such as %s", command.Name, strings.ReplaceAll(command.Value, "|", " or "))
+		default:
+			return nil
+		}
 	}
-	if !slices.Contains(names, name) {
-		return errors.New(config.Unknown("command", name, names))
-	}
-	return nil
+	return errors.New(config.Unknown("command", name, names))
 }
 
 // Client talks to a running gateway through the socket in its state folder. It

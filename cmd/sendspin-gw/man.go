@@ -45,7 +45,7 @@ func manCommand() *cobra.Command {
 			page.WriteString(".SH SYNOPSIS\n.B sendspin\\-gw\n.I COMMAND\n.RI [ OPTIONS ]\n.SH DESCRIPTION\n")
 			manText(&page, root.Long)
 			page.WriteString(".SH OPTIONS\n")
-			manFlags(&page, root.PersistentFlags())
+			manFlags(&page, root.LocalFlags())
 			page.WriteString(".SH COMMANDS\n")
 			manCommands(&page, root)
 			_, err := io.WriteString(command.OutOrStdout(), page.String()+manEnding)

@@ -17,6 +17,7 @@ import (
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/clock"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/config"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/discovery"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/playout"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/store"
 )
 
@@ -43,6 +44,7 @@ type hub struct {
 	life      context.Context
 	store     *store.Store
 	board     board.Board
+	shelf     playout.Shelf
 	announcer *discovery.Announcer
 
 	changed  chan struct{} // a plugin or the web page has news for the zones' profiles

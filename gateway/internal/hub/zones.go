@@ -46,7 +46,7 @@ func (h *hub) adjustZones() {
 func (h *hub) startZone(id string) *zoneUnit {
 	log := h.Log.With("zone", id)
 	unit := &zoneUnit{id: id, profile: h.profile(id), board: &h.board}
-	unit.source = playout.NewSource(h.Clock, log, func(level int) {
+	unit.source = playout.NewSource(h.Clock, log, &h.shelf, func(level int) {
 		ctx, cancel := context.WithTimeout(h.life, 100*time.Millisecond) // a sync task is waiting
 		defer cancel()
 		if err := unit.zone.Command(ctx, "volume", strconv.Itoa(level)); err != nil {

@@ -42,10 +42,11 @@ func (p planes) resize(frames int) planes {
 
 // piece is a decoded chunk.
 type piece struct {
-	at    clock.Server
-	first int64 // the number of its first frame in the run
-	audio planes
-	bits  int
+	at     clock.Server
+	first  int64 // the number of its first frame in the run
+	audio  planes
+	bits   int
+	shared bool // its audio is other sources' too
 }
 
 // run is decoded audio at one rate with no gap in it. It has at least one piece.

@@ -1,7 +1,6 @@
 package playout
 
 import (
-	"bytes"
 	"fmt"
 	"log/slog"
 	"slices"
@@ -33,7 +32,6 @@ const (
 // chunk or two at most.
 type Source struct {
 	now clock.Clock
-	log *slog.Logger
 
 	// volumeMoved tells the zone that someone turned its hardware volume.
 	volumeMoved func(level int)
@@ -67,8 +65,8 @@ type reader struct {
 
 // NewSource returns a silent source. volumeMoved may wait for the zone, but
 // not for long.
-func NewSource(now clock.Clock, log *slog.Logger, volumeMoved func(level int)) *Source {
-	return &Source{now: now, log: log, volumeMoved: volumeMoved, stream: stream{log: log}, readers: map[*voice]reader{}}
+func NewSource(now clock.Clock, log *slog.Logger, shelf *Shelf, volumeMoved func(level int)) *Source {
+	return &Source{now: now, volumeMoved: volumeMoved, stream: stream{log: log, shelf: shelf}, readers: map[*voice]reader{}}
 }
 
 // SetClock gives the latest estimate of the server's clock.
@@ -89,9 +87,10 @@ func (s *Source) Start(format codec.Format, header []byte) error {
 	defer s.mu.Unlock()
 	if !s.open {
 		s.open, s.openedAt, s.lead = true, s.now(), leadMeter{}
+		s.stream.shelf.streamOpened()
 		s.edited()
 	}
-	if s.encoding != nil && s.encoding.format == format && bytes.Equal(s.encoding.header, header) {
+	if s.encoding != nil && s.encoding.equal(&encoding{format: format, header: header}) {
 		return nil // a new decoder would lose the old one's state, and click
 	}
 	decoder, err := codec.NewDecoder(format, header)
@@ -149,6 +148,7 @@ func (s *Source) End() {
 	if s.open {
 		s.stream.clear()
 		s.open, s.encoding, s.stream.spare = false, nil, nil
+		s.stream.shelf.streamEnded()
 		s.edited()
 	}
 }

@@ -74,7 +74,7 @@ func simulate(t *testing.T, prepare func(*setup), run func(*stage)) {
 			prepare(&config)
 		}
 		s.truth = clock.Mapping{At: now(), Offset: 777e6, Drift: config.serverPPM / 1e6}
-		s.source = NewSource(now, log, func(level int) { s.source.SetVolume(min(level, 80), false) })
+		s.source = NewSource(now, log, &Shelf{}, func(level int) { s.source.SetVolume(min(level, 80), false) })
 		s.source.SetVolume(100, false)
 		s.source.SetClock(s.truth)
 		s.task = NewTask(config.options)

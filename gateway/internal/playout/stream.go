@@ -1,6 +1,7 @@
 package playout
 
 import (
+	"bytes"
 	"log/slog"
 	"math"
 	"slices"
@@ -34,6 +35,10 @@ type encoding struct {
 	decoder codec.Decoder
 }
 
+func (e *encoding) equal(other *encoding) bool {
+	return e.format == other.format && bytes.Equal(e.header, other.header)
+}
+
 // chunk is audio as it came.
 type chunk struct {
 	at       clock.Server
@@ -45,7 +50,8 @@ type chunk struct {
 // that stay encoded until a sync task needs them. Times are the server's, in
 // microseconds. It belongs to a Source, and is used under that one's lock.
 type stream struct {
-	log *slog.Logger
+	log   *slog.Logger
+	shelf *Shelf
 
 	runs        []*run
 	queue       []chunk // by time
@@ -90,7 +96,7 @@ func (s *stream) clear() {
 	for _, r := range s.runs {
 		r.cancelled = true
 	}
-	*s = stream{log: s.log, spare: s.spare, wanted: math.Inf(-1)}
+	*s = stream{log: s.log, shelf: s.shelf, spare: s.spare, wanted: math.Inf(-1)}
 }
 
 // clearFrom reports whether it dropped anything that was already decoded.
@@ -119,7 +125,7 @@ func (s *stream) expire(before float64) {
 	for len(s.runs) > 0 {
 		r := s.runs[0]
 		for len(r.pieces) > 1 && float64(r.pieces[1].at) < before {
-			if len(s.spare) < maxSpare {
+			if len(s.spare) < maxSpare && !r.pieces[0].shared {
 				s.spare = append(s.spare, r.pieces[0].audio.slice(0, 0))
 			}
 			r.pieces = slices.Delete(r.pieces, 0, 1)
@@ -199,16 +205,25 @@ func (s *stream) decode(until float64) {
 	}
 }
 
+func (s *stream) audioOf(c chunk) (audio planes, shared bool, err error) {
+	if s.shelf.takes(c) {
+		s.spare = nil
+		audio, err = s.shelf.decode(c)
+		return audio, true, err
+	}
+	if n := len(s.spare); n > 0 {
+		audio, s.spare = s.spare[n-1], s.spare[:n-1]
+	}
+	audio, err = c.encoding.decoder.Decode(c.data, audio)
+	return audio, false, err
+}
+
 func (s *stream) decodeNext() {
 	c, before := s.pop(), s.lastRun()
 	if before != nil && c.at <= before.last().at {
 		return // its time is taken
 	}
-	var audio planes
-	if n := len(s.spare); n > 0 {
-		audio, s.spare = s.spare[n-1], s.spare[:n-1]
-	}
-	audio, err := c.encoding.decoder.Decode(c.data, audio)
+	audio, shared, err := s.audioOf(c)
 	if err != nil || audio.frames() == 0 {
 		if s.damaged++; s.damaged == 1 {
 			s.log.Warn("skipping damaged audio", "format", c.encoding.format.String(), "error", err)
@@ -217,7 +232,7 @@ func (s *stream) decodeNext() {
 	}
 
 	format := c.encoding.format
-	p := piece{at: c.at, audio: audio, bits: format.Bits}
+	p := piece{at: c.at, audio: audio, bits: format.Bits, shared: shared}
 	if format.Codec == codec.Opus {
 		p.bits = 16
 	}

@@ -37,9 +37,9 @@ class Settings:
     """What users may write under "settings"."""
 
     command: list[str] = gw.setting(help="program and arguments; {rate} and {channels} are filled")  # noqa: RUF009
-    rate: int = gw.setting(default=48000, help="frames a second")
-    channels: int = gw.setting(default=2, help="samples in a frame, each S16_LE")
-    latency_ms: int = gw.setting(default=0, help="from the command reading audio to its sound")
+    rate: int = gw.setting(default=48000, range=(8000, 192000), help="frames a second")
+    channels: int = gw.setting(default=2, range=(1, 8), help="samples in a frame, each S16_LE")
+    latency_ms: int = gw.setting(default=0, range=(0, 4000), help="from the command reading audio to its sound")
     clock: Literal["command", "system"] = gw.setting(
         default="command", help="who sets the pace: a player does, and an encoder does not"
     )
@@ -51,13 +51,6 @@ class CommandSink:
     def __init__(self, _env: gw.Env, settings: Settings) -> None:
         if not settings.command:
             raise gw.SettingError("command", "must name a program")
-        for key, value, least, most in [
-            ("rate", settings.rate, 8000, 192000),
-            ("channels", settings.channels, 1, 8),
-            ("latency_ms", settings.latency_ms, 0, 4000),
-        ]:
-            if not least <= value <= most:
-                raise gw.SettingError(key, f"must be from {least} to {most}")
         self.settings = settings
 
     def offer(self) -> gw.Offer:
@@ -70,9 +63,10 @@ class CommandSink:
             latency=self.settings.latency_ms / 1000,
         )
 
-    def open(self, audio: gw.Format) -> "Pipe":
+    def open(self, audio: gw.Format) -> gw.Device:
         """Start the command."""
-        return Pipe(self.settings, audio)
+        device = PacedPipe if self.settings.clock == "system" else Pipe
+        return device(self.settings, audio)
 
     def diagnose(self) -> Iterator[gw.Finding]:
         """Look for the program."""
@@ -119,15 +113,6 @@ class Pipe:
         """Tell how far the command is."""
         if self.process.poll() is not None:
             raise OSError(f"{self.settings.command[0]} has exited; see the log")
-        latency = self.settings.latency_ms / 1000
-        if self.settings.clock == "system":
-            played = self.audio.frames(time.monotonic() - self.began)
-            if played > self.written:
-                self.written = 0
-                raise gw.UnderrunError
-            heard = self.began + self.audio.duration(played) + latency
-            return gw.Position(self.written - played, heard)
-
         (unread,) = struct.unpack("i", fcntl.ioctl(self.pipe, termios.FIONREAD, bytes(4)))
         queued, now = min(unread // self.audio.frame_bytes, self.written), time.monotonic()
         if queued in (0, self.written):  # it is waiting for us, or has yet to start
@@ -137,7 +122,7 @@ class Pipe:
             self.hurried_at = now
         if now - self.hurried_at >= SETTLING:
             self.steady_at = now
-            return gw.Position(queued, now + latency)
+            return gw.Position(queued, now + self.settings.latency_ms / 1000)
         if now - self.began > PATIENCE:
             program = self.settings.command[0]
             raise OSError(f"{program} reads faster than audio plays; set 'clock: system'")
@@ -151,6 +136,19 @@ class Pipe:
         except subprocess.TimeoutExpired:
             self.process.kill()
             self.process.wait()
+
+
+class PacedPipe(gw.Paced):
+    """A running command that reads as fast as it can, so that the system's clock sets the pace."""
+
+    def __init__(self, settings: Settings, audio: gw.Format) -> None:
+        super().__init__(Pipe(settings, audio), audio)
+        self.latency = settings.latency_ms / 1000
+
+    def position(self) -> gw.Position:
+        """Add the command's latency."""
+        paced = super().position()
+        return gw.Position(paced.queued, paced.time and paced.time + self.latency)
 
 
 if __name__ == "__main__":

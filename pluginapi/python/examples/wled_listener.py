@@ -30,8 +30,8 @@ class Settings:
     """What users may write under "settings"."""
 
     host: str = gw.setting(help="the WLED controller's name or IPv4 address")
-    port: int = gw.setting(default=21324, help="its UDP port")
-    leds: int = gw.setting(default=60, help="the length of the strip")
+    port: int = gw.setting(default=21324, range=(1, 65535), help="its UDP port")
+    leds: int = gw.setting(default=60, range=(1, MAX_LEDS), help="the length of the strip")
     pulse: bool = gw.setting(default=True, help="let brightness follow loudness")
 
 
@@ -51,10 +51,6 @@ class Strip:
     """Shows the first zone that plays and has colours, and leaves the strip alone otherwise."""
 
     def __init__(self, _env: gw.Env, settings: Settings) -> None:
-        if not 1 <= settings.leds <= MAX_LEDS:
-            raise gw.SettingError("leds", f"must be from 1 to {MAX_LEDS}")
-        if not 1 <= settings.port <= 65535:
-            raise gw.SettingError("port", "must be from 1 to 65535")
         self.settings = settings
         self.connected = False
 

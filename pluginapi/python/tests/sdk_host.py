@@ -98,9 +98,9 @@ class Host:
         assert not response.mistakes
         return response
 
-    def play(self):
+    def play(self, rate=48000, channels=2, sample="SAMPLE_FORMAT_S16"):
         call = Call(self.method("stream_stream", "Play"))
-        call.send(pb.PlayRequest(open=pb.Open(rate=48000, channels=2, sample="SAMPLE_FORMAT_S16")))
+        call.send(pb.PlayRequest(open=pb.Open(rate=rate, channels=channels, sample=sample)))
         return call
 
     def listen(self):

@@ -1,5 +1,6 @@
 import socket
 import sys
+import time
 
 import pytest
 
@@ -39,6 +40,16 @@ def test_the_command_gets_each_frame_at_its_place(command, tmp_path):
     call.finish()
     assert out.read_bytes().strip(b"\0") == pcm
     assert epoch > 1 or out.read_bytes().index(pcm) == first * 4
+
+
+def test_a_command_on_the_systems_clock_keeps_its_latency_and_is_missed_when_gone(command):
+    command.configure(command=["dd", "of=/dev/null"], clock="system", latency_ms=3000)
+    began, call = time.monotonic(), command.play()
+    mark = call.until(lambda report: report.marks).marks[0]
+    assert began + 3 <= mark.time_ns / 1e9 <= time.monotonic() + 3
+    call.finish()
+    command.configure(command=["false"], clock="system")
+    assert "false has exited" in command.play().failure()
 
 
 def test_a_player_filling_its_buffer_gives_no_early_marks(command, tmp_path):

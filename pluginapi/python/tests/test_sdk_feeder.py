@@ -1,11 +1,14 @@
 """The device loop and the timeline, in simulated time."""
 
+import io
 import itertools
 import random
+from types import SimpleNamespace
 
 import pytest
 
 import sendspin_gw_plugin as gw
+from sendspin_gw_plugin import _paced
 from sendspin_gw_plugin._feeder import Feeder
 from sendspin_gw_plugin._timeline import Timeline
 
@@ -76,6 +79,49 @@ def test_progress_is_true_prompt_and_regular(kind):
     assert times[0] - START < 0.05
     assert max(b - a for a, b in itertools.pairwise(times)) <= 0.5
     assert bench.epochs() == {1}
+
+
+@pytest.fixture
+def paced_bench(monkeypatch):
+    bench = Bench()
+    monkeypatch.setattr(_paced, "time", SimpleNamespace(monotonic=lambda: bench.now))
+    return bench
+
+
+class Trickle(io.BytesIO):
+    def write(self, pcm):
+        return super().write(pcm[:101])
+
+
+class Uncounted(io.BytesIO):
+    def write(self, pcm):
+        super().write(pcm)
+
+
+@pytest.mark.parametrize("kind", [io.BytesIO, Trickle, Uncounted])
+def test_a_paced_device_is_written_one_buffer_ahead_of_the_clock(paced_bench, kind):
+    bench, out = paced_bench, kind()
+    bench.line.write(1, 5000, b"\1\2" * 300)
+    device = gw.Paced(out, MONO)
+    bench.run(device, 20)
+    assert out.getvalue().rstrip(b"\0") == bytes(10000) + b"\1\2" * 300
+    assert 20 < out.tell() / 2 / MONO.rate <= 20 + OFFER.buffer
+    assert len(bench.marks()) > 200
+    assert all(abs(at - START - frame / MONO.rate) < 1e-6 for frame, at in bench.marks())
+    assert bench.epochs() == {1}
+    device.close()
+    assert out.closed
+
+
+def test_a_paced_device_runs_dry_and_starts_afresh(paced_bench):
+    device = gw.Paced(io.BytesIO(), MONO)
+    for _ in range(2):
+        device.write(bytes(2 * 800))
+        paced_bench.now += 0.0625
+        assert device.position() == gw.Position(300, paced_bench.now)
+        paced_bench.now += 1
+        with pytest.raises(gw.UnderrunError):
+            device.position()
 
 
 def test_a_stall_longer_than_the_buffer_of_a_blocking_device_starts_an_epoch():

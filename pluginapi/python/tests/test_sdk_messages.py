@@ -52,6 +52,28 @@ def test_every_mistake_is_named():
     ]
 
 
+@dataclass
+class Ranged:
+    size: int = gw.setting(default=0, range=(1, 2_000_000), help="automatic if left out")
+    gain: float = gw.setting(default=1.0, range=(-0.5, 2), help="a gain")
+
+
+def test_a_range_is_declared_and_holds_both_its_ends():
+    assert [one.range for one in declare(Ranged)] == [pb.Range(low=1, high=2e6), pb.Range(low=-0.5, high=2)]
+    assert not any(one.HasField("range") for one in declare(Settings))
+    assert decode(Ranged, "{}") == Ranged(size=0, gain=1)
+    assert decode(Ranged, '{"size": 1, "gain": 2}') == Ranged(size=1, gain=2)
+    assert decode(Ranged, '{"size": 2000000, "gain": -0.5}') == Ranged(size=2_000_000, gain=-0.5)
+
+
+@pytest.mark.parametrize(("size", "gain"), [(0, 2.01), (2_000_001, -0.51), (10**400, float("nan"))], ids=[1, 2, 3])
+def test_a_number_out_of_range_is_refused(size, gain):
+    with pytest.raises(ExceptionGroup) as caught:
+        decode(Ranged, json.dumps({"size": size, "gain": gain}))
+    said = [str(error) for error in caught.value.exceptions]
+    assert said == ["size: must be from 1 to 2000000", "gain: must be from -0.5 to 2"]
+
+
 def test_any_text_is_either_decoded_or_refused():
     chance, good = random.Random(1), json.dumps(asdict(Settings(token="t")))
     outcomes = set()
@@ -65,12 +87,20 @@ def test_any_text_is_either_decoded_or_refused():
     assert outcomes == {"decoded", "refused"}
 
 
+def ranged(kind, default, bounds):
+    return make_dataclass("S", [("x", kind, gw.setting(default=default, range=bounds, help=""))])
+
+
 @pytest.mark.parametrize(
     ("settings", "said"),
     [
         (dict, "must be a dataclass"),
         (make_dataclass("S", [("when", bytes)]), "setting when must be a str"),
         (make_dataclass("S", [("port", int, "80")]), "default of setting port must be a whole"),
+        (ranged(int, 9, (1, 8)), "default of setting x must be from 1 to 8"),
+        (ranged(int, 1, (8, 1)), "range of setting x"),
+        (ranged(int, 1, range(1, 3)), "range of setting x"),
+        (ranged(str, "", (1, 8)), "range of setting x"),
     ],
 )
 def test_a_faulty_declaration_fails_at_once(settings, said):

@@ -57,6 +57,13 @@ def test_failures_reach_the_user_in_the_plugins_words(sink):
     assert "Traceback" not in sink.stop()
 
 
+def test_a_format_that_is_not_on_offer_never_reaches_the_sink(sink):
+    sink.configure(fault="open")
+    assert sink.play(rate=44100).failure() == "44100 Hz, 2 ch, S16 is not on offer"
+    assert sink.play(channels=1).failure() == "48000 Hz, 1 ch, S16 is not on offer"
+    assert sink.play(sample="SAMPLE_FORMAT_S32").failure() == "48000 Hz, 2 ch, S32 is not on offer"
+
+
 def test_a_bug_has_its_traceback_logged_once(sink):
     sink.configure(fault="bug")
     assert [sink.play().failure() for _ in range(3)] == ["KeyError: 'missing'"] * 3

@@ -15,6 +15,7 @@ goes to `logging`, standard output or standard error ends up in the gateway's lo
 """
 
 from ._listener import CommandError, Event, Gateway, Listener, Update, Visual, VisualKind, Wants
+from ._paced import Paced
 from ._plugin import Doctor, Env, Finding, Info, Plugin, new_listener, new_sink
 from ._serve import serve
 from ._settings import SettingError, setting
@@ -64,6 +65,7 @@ __all__ = [
     "Metadata",
     "Mixer",
     "Offer",
+    "Paced",
     "Palette",
     "Player",
     "Plugin",

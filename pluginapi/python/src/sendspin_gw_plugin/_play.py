@@ -46,6 +46,12 @@ def decode_open(message: pb.Open) -> Format:
     return Format(message.rate, message.channels, SampleFormat(message.sample))
 
 
+def require_on_offer(audio: Format, offer: Offer) -> None:
+    """Refuse a format that the sink did not offer, so that its `open` need not."""
+    if audio.rate not in offer.rates or audio.channels not in offer.channels or audio.sample not in offer.samples:
+        raise ValueError(f"{audio.rate} Hz, {audio.channels} ch, {audio.sample.name} is not on offer")
+
+
 class Playback:
     """Holds a device open until `stop` is set, the gateway ends its side or the device fails."""
 

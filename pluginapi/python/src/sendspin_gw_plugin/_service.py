@@ -13,7 +13,7 @@ from ._link import Link
 from ._listener import Listener
 from ._log import Explainer, clip
 from ._pb import plugin_pb2 as pb
-from ._play import Playback, checked_offer, decode_open, encode_offer
+from ._play import Playback, checked_offer, decode_open, encode_offer, require_on_offer
 from ._plugin import Doctor, Env, Plugin
 from ._settings import SettingError, declare, decode
 from ._sink import Mixer, Offer, Sink
@@ -163,6 +163,7 @@ class Service:
         audio = decode_open(next(requests, pb.PlayRequest()).open)
         with self._device:
             offer = self._last_offer or checked_offer(sink)
+            require_on_offer(audio, offer)
             yield from Playback(sink.open(audio), audio, offer, stop).run(requests)
 
     def _set_volume(self, request: pb.SetVolumeRequest) -> pb.SetVolumeResponse:

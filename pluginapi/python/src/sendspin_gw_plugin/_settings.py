@@ -27,15 +27,20 @@ _ACCEPTED: dict[int, tuple[str, tuple[type, ...]]] = {
 }
 
 
-def setting(*, help: str, default: Any = dataclasses.MISSING, secret: bool = False) -> Any:
+def setting(
+    *, help: str, default: Any = dataclasses.MISSING, secret: bool = False, range: tuple[float, float] | None = None
+) -> Any:
     """Describe a field of a settings dataclass.
 
     The field's name is the key in the config file. Its type is `str`, `int`,
     `float`, `bool`, `list[str]`, or a `Literal` of the only texts it takes.
     Without a default the key must be given. `help` is one line for "plugin
     list", and a secret is masked in "config show" and left out of `repr`.
+
+    `range` is the lowest and the highest value of a number. A default of 0 may
+    lie outside it, to stand for a key that was left out.
     """
-    metadata = {"help": help, "secret": secret}
+    metadata = {"help": help, "secret": secret, "range": range}
     if isinstance(default, list):
         return dataclasses.field(default_factory=default.copy, metadata=metadata, repr=not secret, kw_only=True)
     return dataclasses.field(default=default, metadata=metadata, repr=not secret, kw_only=True)
@@ -64,7 +69,7 @@ def _declare(field: dataclasses.Field[Any], hint: object) -> pb.Setting:
         hint = str
     if hint not in _TYPES:
         raise TypeError(f"setting {field.name} must be a str, int, float, bool, list[str] or Literal of texts")
-    default = field.default
+    default: Any = field.default
     if field.default_factory is not dataclasses.MISSING:
         default = field.default_factory()
     required = default is dataclasses.MISSING
@@ -76,10 +81,20 @@ def _declare(field: dataclasses.Field[Any], hint: object) -> pb.Setting:
         required=required,
         secret=field.metadata.get("secret", False),
         choices=choices,
+        range=_declare_range(field, hint),
     )
-    if not required and (fault := _fault(declared, default)):
+    if not required and (fault := _fault(declared, default) or (default and _range_fault(declared, default))):
         raise TypeError(f"the default of setting {field.name} {fault}")
     return declared
+
+
+def _declare_range(field: dataclasses.Field[Any], hint: object) -> pb.Range | None:
+    match field.metadata.get("range"):
+        case None:
+            return None
+        case tuple((int() | float() as low, int() | float() as high)) if hint in (int, float) and low <= high:
+            return pb.Range(low=low, high=high)
+    raise TypeError(f"the range of setting {field.name} must be like (1, 32), and is only for an int or float")
 
 
 def _fault(declared: pb.Setting, value: object) -> str | None:
@@ -89,6 +104,12 @@ def _fault(declared: pb.Setting, value: object) -> str | None:
         return f"must be {name}"
     if declared.choices and value not in declared.choices:
         return f"must be one of {', '.join(declared.choices)}"
+    return None
+
+
+def _range_fault(declared: pb.Setting, value: float) -> str | None:
+    if declared.HasField("range") and not declared.range.low <= value <= declared.range.high:
+        return f"must be from {declared.range.low:.15g} to {declared.range.high:.15g}"
     return None
 
 
@@ -105,7 +126,7 @@ def decode(settings: type[S], text: str) -> S:
     for key, value in given.items():
         if key not in declared:
             faults.append(SettingError(key, "is not a setting of this plugin"))
-        elif fault := _fault(declared[key], value):
+        elif fault := _fault(declared[key], value) or _range_fault(declared[key], value):
             faults.append(SettingError(key, fault))
         elif declared[key].type == pb.SETTING_TYPE_NUMBER:
             given[key] = float(value)

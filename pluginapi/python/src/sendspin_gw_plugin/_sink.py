@@ -98,7 +98,7 @@ class Device(Protocol):
         If the device is a `Positioner`, the SDK keeps `Offer.buffer` of audio
         queued in it, and this should not block. If it is not, this must block
         while the device is full, and the SDK estimates the position from when
-        it returns.
+        it returns. For something with no clock at all, see `Paced`.
 
         A device that returns a number of bytes, as an unbuffered file does, is
         called again with the rest.
@@ -175,7 +175,7 @@ class Sink(Protocol):
         """Tell what the device takes at this moment."""
 
     def open(self, audio: Format, /) -> Device:
-        """Open the device in one combination from the last offer."""
+        """Open the device, always in a combination from the last offer."""
 
 
 @runtime_checkable

@@ -74,7 +74,7 @@ class DescribeResponse(_message.Message):
     def __init__(self, name: _Optional[str] = ..., version: _Optional[str] = ..., summary: _Optional[str] = ..., kind: _Optional[_Union[Kind, str]] = ..., settings: _Optional[_Iterable[_Union[Setting, _Mapping]]] = ...) -> None: ...
 
 class Setting(_message.Message):
-    __slots__ = ("key", "type", "help", "default_json", "required", "secret", "choices")
+    __slots__ = ("key", "type", "help", "default_json", "required", "secret", "choices", "range")
     KEY_FIELD_NUMBER: _ClassVar[int]
     TYPE_FIELD_NUMBER: _ClassVar[int]
     HELP_FIELD_NUMBER: _ClassVar[int]
@@ -82,6 +82,7 @@ class Setting(_message.Message):
     REQUIRED_FIELD_NUMBER: _ClassVar[int]
     SECRET_FIELD_NUMBER: _ClassVar[int]
     CHOICES_FIELD_NUMBER: _ClassVar[int]
+    RANGE_FIELD_NUMBER: _ClassVar[int]
     key: str
     type: SettingType
     help: str
@@ -89,7 +90,16 @@ class Setting(_message.Message):
     required: bool
     secret: bool
     choices: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, key: _Optional[str] = ..., type: _Optional[_Union[SettingType, str]] = ..., help: _Optional[str] = ..., default_json: _Optional[str] = ..., required: _Optional[bool] = ..., secret: _Optional[bool] = ..., choices: _Optional[_Iterable[str]] = ...) -> None: ...
+    range: Range
+    def __init__(self, key: _Optional[str] = ..., type: _Optional[_Union[SettingType, str]] = ..., help: _Optional[str] = ..., default_json: _Optional[str] = ..., required: _Optional[bool] = ..., secret: _Optional[bool] = ..., choices: _Optional[_Iterable[str]] = ..., range: _Optional[_Union[Range, _Mapping]] = ...) -> None: ...
+
+class Range(_message.Message):
+    __slots__ = ("low", "high")
+    LOW_FIELD_NUMBER: _ClassVar[int]
+    HIGH_FIELD_NUMBER: _ClassVar[int]
+    low: float
+    high: float
+    def __init__(self, low: _Optional[float] = ..., high: _Optional[float] = ...) -> None: ...
 
 class ConfigureRequest(_message.Message):
     __slots__ = ("id", "settings_json", "gateway_name", "gateway_id", "gateway_version", "state_dir")

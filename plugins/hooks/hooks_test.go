@@ -274,12 +274,11 @@ func TestCommandsThatCannotRunAreFoundBeforeTheyAreDue(t *testing.T) {
 	b.awaitProblem(`on_stop cannot run "/no/such/program"`)
 }
 
+// The SDK enforces the ranges, so tests/test_plugins.py tries those.
 func TestBadSettingsAreRefusedByKey(t *testing.T) {
 	for want, s := range map[string]settings{
-		"there is no hook":     {TimeoutS: 1},
-		"on_stop: names no":    {TimeoutS: 1, OnStop: []string{" "}},
-		"timeout_s: must be":   {OnStop: []string{"true"}},
-		"off_delay_s: must be": {TimeoutS: 1, OnStop: []string{"true"}, OffDelayS: -1},
+		"there is no hook":  {},
+		"on_stop: names no": {OnStop: []string{" "}},
 	} {
 		if err := s.check(); err == nil || !strings.HasPrefix(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)

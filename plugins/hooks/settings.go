@@ -9,12 +9,6 @@ import (
 	"github.com/sendspin-gw/sendspin-gw/pluginapi"
 )
 
-const (
-	maxOffDelayS = 24 * 60 * 60
-	minTimeoutS  = 0.1
-	maxTimeoutS  = 60 * 60
-)
-
 // event is what a hook runs for, as SENDSPIN_EVENT spells it.
 type event string
 
@@ -38,8 +32,8 @@ type settings struct {
 	OnTrack   []string `json:"on_track" help:"the command to run for each new track"`
 	OnProblem []string `json:"on_problem" help:"the command to run when a problem such as a lost sound card comes, changes or goes"`
 
-	OffDelayS    float64  `json:"off_delay_s" help:"seconds of silence before on_stop runs"`
-	TimeoutS     float64  `json:"timeout_s" help:"seconds after which a command is killed, with all that it started"`
+	OffDelayS    float64  `json:"off_delay_s" range:"0,86400" help:"seconds of silence before on_stop runs"`
+	TimeoutS     float64  `json:"timeout_s" range:"0.1,3600" help:"seconds after which a command is killed, with all that it started"`
 	CombineZones bool     `json:"combine_zones" help:"start with the first zone and stop with the last, as for a shared amplifier"`
 	PassEnv      []string `json:"pass_env" help:"variables of the gateway's environment that commands get too"`
 }
@@ -67,12 +61,6 @@ func (s settings) check() error {
 		} else if strings.Contains(strings.Join(command, ""), "\x00") {
 			mistakes = append(mistakes, pluginapi.BadSetting(e.setting(), "must not hold a NUL character"))
 		}
-	}
-	if s.OffDelayS < 0 || s.OffDelayS > maxOffDelayS {
-		mistakes = append(mistakes, pluginapi.BadSetting("off_delay_s", "must be from 0 to %d", maxOffDelayS))
-	}
-	if s.TimeoutS < minTimeoutS || s.TimeoutS > maxTimeoutS {
-		mistakes = append(mistakes, pluginapi.BadSetting("timeout_s", "must be from %g to %d", minTimeoutS, maxTimeoutS))
 	}
 	return errors.Join(mistakes...)
 }

@@ -72,6 +72,7 @@ func TestAServersTextStaysOneBoundedLine(t *testing.T) {
 	}
 }
 
+// The SDK enforces the ranges, so tests/test_plugins.py tries those.
 func TestBadSettingsAreRefusedByKey(t *testing.T) {
 	for want, change := range map[string]func(*settings){
 		"broker: must start with tcp":   func(s *settings) { s.Broker = "http://broker" },
@@ -82,10 +83,7 @@ func TestBadSettingsAreRefusedByKey(t *testing.T) {
 		"cert_file: needs key_file":     func(s *settings) { s.Broker, s.CertFile = "tls://broker", "me.pem" },
 		"topic: must be a topic":        func(s *settings) { s.Topic = "music/#" },
 		"topic: must differ":            func(s *settings) { s.Topic = "homeassistant" },
-		"cover_size: must be":           func(s *settings) { s.CoverSize = 5000 },
 		"cover_format: must be jpeg":    func(s *settings) { s.CoverFormat = "png" },
-		"visual_rate: must be":          func(s *settings) { s.VisualRate = 0 },
-		"off_delay_s: must be":          func(s *settings) { s.OffDelayS = -1 },
 	} {
 		s := everything()
 		change(&s)

@@ -11,13 +11,7 @@ import (
 	"github.com/sendspin-gw/sendspin-gw/plugins/mqtt-display/internal/broker"
 )
 
-const (
-	maxTopicBytes = 256
-	minCoverSize  = 16
-	maxCoverSize  = 2048
-	maxVisualRate = 30
-	maxOffDelayS  = 24 * 60 * 60
-)
+const maxTopicBytes = 256
 
 type settings struct {
 	Broker       string `json:"broker" required:"true" help:"the broker's address: tcp://HOST:1883, tls://HOST:8883, ws://HOST/PATH or wss://HOST/PATH"`
@@ -31,17 +25,17 @@ type settings struct {
 
 	Topic       string  `json:"topic" help:"the topic that all others are under; sendspin/NAME if left out"`
 	ReadOnly    bool    `json:"read_only" help:"take no commands"`
-	OffDelayS   float64 `json:"off_delay_s" help:"seconds for which a zone stays active after it stops playing"`
+	OffDelayS   float64 `json:"off_delay_s" range:"0,86400" help:"seconds for which a zone stays active after it stops playing"`
 	PairingCode bool    `json:"pairing_code" help:"publish the pairing code while a server asks for it"`
 
 	Cover       bool   `json:"cover" help:"publish the album's cover"`
 	ArtistImage bool   `json:"artist_image" help:"publish a picture of the artist"`
-	CoverSize   int    `json:"cover_size" help:"the width and height of images, in pixels"`
+	CoverSize   int    `json:"cover_size" range:"16,2048" help:"the width and height of images, in pixels"`
 	CoverFormat string `json:"cover_format" choices:"jpeg,png" help:"the format of images"`
 
 	Beat       bool `json:"beat" help:"publish each beat"`
 	Loudness   bool `json:"loudness" help:"publish the loudness while a zone plays"`
-	VisualRate int  `json:"visual_rate" help:"the most beat or loudness messages a second, for each zone"`
+	VisualRate int  `json:"visual_rate" range:"1,30" help:"the most beat or loudness messages a second, for each zone"`
 
 	Discovery       bool   `json:"discovery" help:"announce the gateway and its zones to Home Assistant"`
 	DiscoveryPrefix string `json:"discovery_prefix" help:"Home Assistant's discovery prefix"`
@@ -84,9 +78,6 @@ func (s settings) check() (broker.Address, error) {
 	need(validTopic(s.DiscoveryPrefix), "discovery_prefix", topicRule, maxTopicBytes)
 	need(s.Topic == "" || s.Topic != s.DiscoveryPrefix, "topic", "must differ from discovery_prefix, whose status topic is Home Assistant's own")
 
-	need(s.OffDelayS >= 0 && s.OffDelayS <= maxOffDelayS, "off_delay_s", "must be from 0 to %d", maxOffDelayS)
-	need(s.CoverSize >= minCoverSize && s.CoverSize <= maxCoverSize, "cover_size", "must be from %d to %d", minCoverSize, maxCoverSize)
-	need(s.VisualRate >= 1 && s.VisualRate <= maxVisualRate, "visual_rate", "must be from 1 to %d", maxVisualRate)
 	need(!s.MediaPlayer || s.CoverFormat == "jpeg", "cover_format", "must be jpeg with media_player, which takes no other")
 	return address, errors.Join(mistakes...)
 }

@@ -34,7 +34,11 @@ type PluginSetting struct {
 	Required bool
 	Secret   bool
 	Choices  []string
+	Range    *PluginRange // nil if there is none
 }
+
+// PluginRange is the lowest and the highest value that a number takes.
+type PluginRange struct{ Low, High float64 }
 
 // ListPlugins starts plugins to have them describe themselves: those given by
 // name or path, or else all that are built in, in plugin_dirs or in use. The
@@ -111,6 +115,9 @@ func describePlugin(ctx context.Context, host *pluginhost.Host, name string) Plu
 func describeSetting(s *pluginpb.Setting) PluginSetting {
 	kind := strings.ReplaceAll(strings.ToLower(strings.TrimPrefix(s.GetType().String(), "SETTING_TYPE_")), "_", " ")
 	setting := PluginSetting{Key: s.GetKey(), Type: kind, Help: s.GetHelp(), Required: s.GetRequired(), Secret: s.GetSecret(), Choices: s.GetChoices()}
+	if r := s.GetRange(); r != nil {
+		setting.Range = &PluginRange{Low: r.GetLow(), High: r.GetHigh()}
+	}
 	if !setting.Secret {
 		setting.Default = s.GetDefaultJson()
 	}

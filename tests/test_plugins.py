@@ -169,6 +169,37 @@ def test_the_built_in_plugins_and_the_examples_pass_the_check(stage):
     assert abs(ppm - 300) <= doubt + 20
 
 
+@pytest.mark.parametrize(
+    ("plugin", "needed", "ranges"),
+    [
+        ("hooks", {"on_stop": ["true"]}, {"off_delay_s": (0, 86400), "timeout_s": (0.1, 3600)}),
+        (
+            "mqtt-display",
+            {"broker": "127.0.0.1"},
+            {"off_delay_s": (0, 86400), "cover_size": (16, 2048), "visual_rate": (1, 30)},
+        ),
+    ],
+)
+def test_a_listeners_ranges_are_listed_and_enforced(stage, plugin, needed, ranges):
+    def check(end, beyond):
+        settings = needed | {key: ends[end] + beyond for key, ends in ranges.items()}
+        zones = {"hall": {"server": "ws://127.0.0.1:8927/sendspin"}}
+        stage.configure(zones=zones, listeners={"it": {"plugin": plugin, "settings": settings}})
+        done = stage.cli("--config", stage.config, "config", "check")
+        return done.returncode, done.stdout + done.stderr
+
+    def names_each_range(text):
+        return all(re.search(rf"{key}\b.*from {low} to {high}\b", text) for key, (low, high) in ranges.items())
+
+    assert names_each_range(stage.cli("plugin", "list", plugin).stdout)
+    for end, beyond in [(0, -1), (1, 1)]:
+        status, output = check(end, 0)
+        assert status == 0, output
+        status, output = check(end, beyond)
+        assert status != 0
+        assert names_each_range(output), output
+
+
 # A device that can only block, and holds 200 ms.
 BLOCKING_SINK = """
 import dataclasses, os, time
@@ -176,7 +207,7 @@ import sendspin_gw_plugin as gw
 
 @dataclasses.dataclass
 class Settings:
-    rate: int = 48000
+    rate: int = gw.setting(default=48000, range=(8000, 96000), help="")
     fault: str = ""
 
 class Sink:
@@ -242,7 +273,7 @@ def test_list_shows_settings_and_refuses_unfit_plugins_with_the_cure(stage):
         assert re.match(rf"{name} \S+ \((sink|listener), built in\)\n", entries[name])
     assert re.search(r"password +text .*\(secret\)", entries["mqtt-display"])
     assert entries["mine"].startswith(f"mine 1 (sink, {folder}/mine)\n")
-    assert re.search(r"rate +integer +\(default 48000\)", entries["mine"])
+    assert re.search(r"rate +integer +\(from 8000 to 96000; default 48000\)", entries["mine"])
     cures = {"plain": "chmod +x", "open": "chmod go-w", "newer": "rebuild it", f"{stage.dir}/lost": "is missing"}
     for name, cure in cures.items():
         assert cure in entries[name]

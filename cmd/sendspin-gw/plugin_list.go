@@ -62,6 +62,9 @@ func explainSetting(s gateway.PluginSetting) string {
 	if len(s.Choices) > 0 {
 		notes = append(notes, "one of "+strings.Join(s.Choices, ", "))
 	}
+	if s.Range != nil {
+		notes = append(notes, fmt.Sprintf("from %.15g to %.15g", s.Range.Low, s.Range.High))
+	}
 	if s.Default != "" {
 		notes = append(notes, "default "+s.Default)
 	}

@@ -61,6 +61,7 @@ func (c *checker) configure(ctx context.Context) (*pluginpb.Wants, Result) {
 
 func soundSetting(setting *pluginpb.Setting, earlier []*pluginpb.Setting) error {
 	_, known := pluginpb.SettingType_name[int32(setting.GetType())]
+	isNumber := setting.GetType() == pluginpb.SettingType_SETTING_TYPE_INTEGER || setting.GetType() == pluginpb.SettingType_SETTING_TYPE_NUMBER
 	switch {
 	case setting.GetKey() == "":
 		return errors.New("has no key")
@@ -70,10 +71,19 @@ func soundSetting(setting *pluginpb.Setting, earlier []*pluginpb.Setting) error 
 		return errors.New("has no type")
 	case len(setting.GetChoices()) > 0 && setting.GetType() != pluginpb.SettingType_SETTING_TYPE_TEXT:
 		return errors.New("has choices, but is not text")
+	case setting.GetRange() != nil && !isNumber:
+		return errors.New("has a range, but is not a number")
+	case !inRange(setting, setting.GetRange().GetLow()):
+		return errors.New("has a range that holds no number")
 	case setting.GetDefaultJson() != "" && !defaultFits(setting):
-		return errors.New("has a default that is not JSON of its type, or not one of its choices")
+		return errors.New("has a default that is not JSON of its type, or is outside its choices or range")
 	}
 	return nil
+}
+
+func inRange(setting *pluginpb.Setting, value float64) bool {
+	r := setting.GetRange()
+	return r == nil || r.GetLow() <= value && value <= r.GetHigh()
 }
 
 func defaultFits(setting *pluginpb.Setting) bool {
@@ -85,7 +95,8 @@ func defaultFits(setting *pluginpb.Setting) bool {
 	case string:
 		return kind == pluginpb.SettingType_SETTING_TYPE_TEXT && (len(choices) == 0 || slices.Contains(choices, value))
 	case float64:
-		return kind == pluginpb.SettingType_SETTING_TYPE_NUMBER || kind == pluginpb.SettingType_SETTING_TYPE_INTEGER && value == math.Trunc(value)
+		return inRange(setting, value) &&
+			(kind == pluginpb.SettingType_SETTING_TYPE_NUMBER || kind == pluginpb.SettingType_SETTING_TYPE_INTEGER && value == math.Trunc(value))
 	case bool:
 		return kind == pluginpb.SettingType_SETTING_TYPE_BOOLEAN
 	case []any:

@@ -11,7 +11,7 @@ import (
 
 // softStart turns a zone down whenever it starts playing too loud.
 type softStart struct {
-	Volume int `json:"volume" help:"the loudest that a zone may start at"`
+	Volume int `json:"volume" range:"0,100" help:"the loudest that a zone may start at"`
 }
 
 func (softStart) Wants() pluginapi.Wants { return pluginapi.Wants{} }

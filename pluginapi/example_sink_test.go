@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"time"
 
 	"github.com/sendspin-gw/sendspin-gw/pluginapi"
@@ -13,12 +14,12 @@ import (
 // dspSink plays on a character device that can only block, such as OSS's /dev/dsp.
 type dspSink struct {
 	Device   string `json:"device" required:"true" help:"a device that is set up for 48 kHz stereo"`
-	BufferMS int    `json:"buffer_ms" help:"how much audio it holds"`
+	BufferMS int    `json:"buffer_ms" range:"20,1000" help:"how much audio it holds"`
 }
 
 func newDSPSink(_ pluginapi.Env, s dspSink) (pluginapi.Sink, error) {
-	if s.BufferMS < 20 || s.BufferMS > 1000 {
-		return nil, pluginapi.BadSetting("buffer_ms", "must be from 20 to 1000")
+	if !filepath.IsAbs(s.Device) {
+		return nil, pluginapi.BadSetting("device", "must be a whole path, like /dev/dsp")
 	}
 	return s, nil
 }
@@ -43,10 +44,35 @@ func ExampleNewSink() {
 	pluginapi.Serve(pluginapi.NewSink(info, dspSink{BufferMS: 100}, newDSPSink))
 }
 
+// A sink's Open returns this for something with no clock, here a file.
+func ExamplePaced() {
+	format := pluginapi.Format{Rate: 8000, Channels: 1, Sample: pluginapi.S16}
+	file, err := os.OpenFile(os.DevNull, os.O_WRONLY, 0)
+	if err != nil {
+		fmt.Println(err)
+		return
+	}
+	device := pluginapi.Paced(file, format)
+	defer device.Close()
+
+	// The SDK does the rest. The file takes a minute of audio at once, yet it counts as queued.
+	_, _ = device.Write(make([]byte, int(format.Frames(time.Minute))*format.FrameBytes()))
+	position, _ := device.(pluginapi.Positioner).Position()
+	fmt.Println(format.Duration(int64(position.Queued)).Round(time.Minute))
+	// Output: 1m0s
+}
+
+// What a tag cannot say is checked where the sink is created.
 func ExampleBadSetting() {
-	_, err := newDSPSink(pluginapi.Env{}, dspSink{Device: "/dev/dsp", BufferMS: 5})
+	_, err := newDSPSink(pluginapi.Env{}, dspSink{Device: "dsp", BufferMS: 100})
 	fmt.Println(err)
-	// Output: buffer_ms: must be from 20 to 1000
+	// Output: device: must be a whole path, like /dev/dsp
+}
+
+func ExampleParseSampleFormat() {
+	sample, known := pluginapi.ParseSampleFormat("S24_3LE")
+	fmt.Println(sample.Bytes(), known)
+	// Output: 3 true
 }
 
 func ExampleFormat() {

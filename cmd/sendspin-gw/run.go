@@ -72,6 +72,7 @@ func (a *app) run(ctx context.Context, fallback *gateway.Fallback) error {
 	} else if err != nil {
 		return err
 	}
+	beFrugal(len(cfg.Zones()))
 	superviseBySystemd(ctx, &options)
 	if err := gateway.Run(ctx, cfg, options); ctx.Err() == nil || !errors.Is(err, context.Canceled) {
 		return err

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"log"
 
 	"github.com/mewkiz/flac"
 	"github.com/mewkiz/flac/frame"
@@ -23,9 +22,6 @@ func decodeFLAC(r io.Reader) (source, error) {
 	}
 	if int(info.BitsPerSample) > format.Bits {
 		return source{}, fmt.Errorf("it is FLAC of %d bits; use a file of up to 24", info.BitsPerSample)
-	}
-	if info.SampleRate == 24000 || info.SampleRate == 176400 {
-		log.SetOutput(io.Discard) // at these rates the library logs a line for each frame
 	}
 
 	var samples []int32

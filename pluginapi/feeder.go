@@ -73,6 +73,7 @@ func (f *feeder) run(ctx context.Context) error {
 			return err
 		}
 		f.line.restart()
+		nudge(f.reportDue)
 		if !pause(ctx, timer, firstPause) { // a device that never recovers must not spin us
 			return nil
 		}

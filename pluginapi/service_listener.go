@@ -32,7 +32,7 @@ func (s *service) Listen(stream pluginpb.PluginService_ListenServer) error {
 	go link.deliver()
 	err = listener.Listen(ctx, link)
 	if ctx.Err() != nil {
-		return nil //nolint:nilerr // it was asked to stop, and how it did is of no interest
+		return nil // it was asked to stop, and how it did is of no interest
 	} else if err == nil {
 		err = errors.New("the listener stopped by itself")
 	}

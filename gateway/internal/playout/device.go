@@ -18,16 +18,14 @@ func (t *Task) open(ctx context.Context, play bool) {
 	if err == nil {
 		t.offer, t.probed = &offer, true
 		t.lead = max(t.lead, offer.Buffer+offer.Latency)
-		if source := t.mixerSource(); source != nil {
-			err = t.mixer.set(ctx, source, true) // a card that was unplugged has forgotten its level
-		}
+		err = t.prepareMixer(ctx, play)
 	}
 	if err == nil && play {
 		err = t.openDevice(offer)
 	}
 	if err != nil && ctx.Err() == nil {
 		t.fail(err)
-	} else if !play {
+	} else if err == nil && !play {
 		t.trouble.Set("")
 	}
 }
@@ -38,7 +36,7 @@ func (t *Task) openDevice(offer pluginapi.Offer) error {
 	if err != nil {
 		return err
 	}
-	t.session = newSession(device, format, offer, t.ByFrames, &t.line)
+	t.session = newSession(device, format, offer, t.ByFrames, &t.line, t.Clock())
 	for _, v := range t.voices {
 		v.fit(format)
 	}

@@ -51,11 +51,11 @@ func (s *stage) playAcross(delay func(*rand.Rand) time.Duration, length time.Dur
 		s.play(max(ms, min(time.Second, filter.Due().Sub(s.now()))))
 		s.mu.Lock()
 		for _, f := range s.frames {
-			if f.at < steady {
-				continue
-			} else if math.Abs(f.gain()-1) > 0.01 {
+			switch {
+			case f.at < steady:
+			case math.Abs(f.gain()-1) > 0.01:
 				s.Errorf("a gap after %v", f.at.Sub(steady))
-			} else if eachHour == nil {
+			case eachHour == nil:
 				errors = append(errors, s.lateness(f).Abs())
 			}
 		}

@@ -21,6 +21,18 @@ func (t *Task) mixerSource() *Source {
 	return source
 }
 
+// prepareMixer sets the control before the device opens, since a card that was
+// unplugged has forgotten its level. Under software volume it stands at full,
+// which makes each level as loud as it would be in hardware.
+func (t *Task) prepareMixer(ctx context.Context, play bool) error {
+	if source := t.mixerSource(); source != nil {
+		return t.mixer.set(ctx, source.level(), true)
+	} else if t.offer.Volume == pluginapi.HardwareVolume && play && len(t.voices) > 0 {
+		return t.mixer.set(ctx, 100, true)
+	}
+	return nil
+}
+
 // mixer keeps a sink's hardware volume and a zone's volume equal.
 type mixer struct {
 	sink  Sink
@@ -34,11 +46,8 @@ type mixer struct {
 // watchEnded is the last of a mixer's events.
 const watchEnded = -1
 
-// set moves the control to the source's level, if it is elsewhere or if forced.
-func (m *mixer) set(ctx context.Context, source *Source, force bool) error {
-	source.mu.Lock()
-	level := source.settings.level
-	source.mu.Unlock()
+// set moves the control to a level, if it is elsewhere or if forced.
+func (m *mixer) set(ctx context.Context, level int, force bool) error {
 	if m.known && m.level == level && !force {
 		return nil
 	}

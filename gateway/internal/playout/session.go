@@ -1,6 +1,7 @@
 package playout
 
 import (
+	"errors"
 	"math"
 	"time"
 
@@ -22,6 +23,11 @@ const (
 	// is rendered again.
 	staleMicros = 100
 
+	// A device is given up on, and opened again, when it cannot get going.
+	longestPriming = 5 * time.Second
+	shortEpoch     = time.Second
+	maxShortEpochs = 10
+
 	// writeBytes keeps a message within gRPC's pooled buffers of 32 KiB.
 	writeBytes = 32000
 )
@@ -33,10 +39,12 @@ type session struct {
 	offer  pluginapi.Offer
 	slips  bool
 
-	epoch uint32
-	line  *line
-	taken int64         // the sink's first replaceable frame, as last reported
-	lead  time.Duration // from the sink's taking a frame to its being heard
+	epoch       uint32
+	epochAt     clock.Local
+	shortEpochs int // in a row
+	line        *line
+	taken       int64         // the sink's first replaceable frame, as last reported
+	lead        time.Duration // from the sink's taking a frame to its being heard
 
 	blockFrames int64
 	next        int64 // the first block not yet rendered
@@ -48,12 +56,12 @@ type session struct {
 	pcmSound bool
 }
 
-func newSession(device Device, format pluginapi.Format, offer pluginapi.Offer, slips bool, line *line) *session {
+func newSession(device Device, format pluginapi.Format, offer pluginapi.Offer, slips bool, line *line, now clock.Local) *session {
 	frames := format.Rate / blocksPerSecond
 	blockBytes := frames * format.FrameBytes()
 	line.restart(format.Rate)
 	return &session{
-		device: device, format: format, offer: offer, slips: slips, line: line,
+		device: device, format: format, offer: offer, slips: slips, line: line, epochAt: now,
 		blockFrames: int64(frames),
 		bus:         newBus(format, frames),
 		scratch:     planes{}.resize(frames),
@@ -63,8 +71,14 @@ func newSession(device Device, format pluginapi.Format, offer pluginapi.Offer, s
 
 // report takes in the sink's progress, and tells whether a new epoch has begun.
 func (s *session) report(progress Progress, now clock.Local) (restarted bool) {
+	if now.Sub(s.epochAt) > shortEpoch {
+		s.shortEpochs = 0
+	}
 	if progress.Epoch != s.epoch {
-		restarted = s.epoch != 0
+		if restarted = s.epoch != 0; restarted {
+			s.shortEpochs++
+		}
+		s.epochAt = now
 		s.epoch, s.next, s.soundUntil, s.lead = progress.Epoch, 0, 0, 0
 		s.line.restart(s.format.Rate)
 	}
@@ -74,6 +88,17 @@ func (s *session) report(progress Progress, now clock.Local) (restarted bool) {
 		s.lead = max(s.line.timeOf(s.taken).Sub(now), s.lead-time.Millisecond, s.offer.Buffer)
 	}
 	return restarted
+}
+
+// useless says why a device that reports no error gives no sound, if so.
+func (s *session) useless(now clock.Local) error {
+	switch {
+	case s.shortEpochs >= maxShortEpochs:
+		return errors.New("the device keeps running dry or losing its place; give the sink a larger buffer, or the machine less to do")
+	case !s.line.known() && now.Sub(s.epochAt) > longestPriming:
+		return errors.New(`the sink does not say when its frames are heard; see "sendspin-gw plugin check"`)
+	}
+	return nil
 }
 
 // blockAt returns the first block that is heard at or after t.

@@ -190,6 +190,12 @@ func (s *Source) Queue() (begins, ends time.Duration, open bool) {
 	return until(first), until(last), s.open
 }
 
+func (s *Source) level() int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.settings.level
+}
+
 func (s *Source) edited() {
 	s.settings.edits++
 	for _, reader := range s.readers {

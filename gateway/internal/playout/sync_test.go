@@ -236,3 +236,18 @@ func TestPositionStaysExactAfterAYear(t *testing.T) {
 		t.Errorf("moved by %g", moved)
 	}
 }
+
+func TestDeviceThatNeverGetsGoingIsAProblem(t *testing.T) {
+	simulate(t, nil, func(s *stage) {
+		s.start()
+		for end := s.now().Add(3 * time.Second); !strings.Contains(s.task.Status().Problem, "keeps running dry"); s.play(100 * ms) {
+			if s.card.with(func() { s.card.underrun = true }); s.now() > end {
+				t.Fatalf("status %+v", s.task.Status())
+			}
+		}
+		healed := s.play(2 * time.Second)
+		if s.wantSync(healed, s.play(time.Second), 60*us); s.task.Status().Problem != "" {
+			t.Errorf("status %+v", s.task.Status())
+		}
+	})
+}

@@ -139,7 +139,9 @@ func (t *Task) report(progress Progress, open bool, dead <-chan struct{}) {
 			v.reset()
 		}
 	}
-	if t.session.line.known() {
+	if err := t.session.useless(t.Clock()); err != nil {
+		t.fail(err)
+	} else if t.session.line.known() && t.session.shortEpochs == 0 {
 		t.trouble.Set("")
 	}
 }
@@ -162,7 +164,7 @@ func (t *Task) step(ctx context.Context) (deadline clock.Local, ok bool) {
 		t.refresh(now) // the offer may have changed who applies the volume
 	}
 	if source := t.mixerSource(); source != nil && t.probed {
-		if err := t.mixer.set(ctx, source, false); err != nil {
+		if err := t.mixer.set(ctx, source.level(), false); err != nil {
 			t.fail(err)
 		}
 	}
@@ -207,9 +209,12 @@ func (t *Task) adoptOutputs() {
 
 // refresh has every voice look at its source, and tells whether any has audio.
 func (t *Task) refresh(now clock.Local) (busy bool) {
-	software := t.mixerSource() == nil && (t.offer == nil || t.offer.Volume != pluginapi.FixedVolume)
+	volume := pluginapi.SoftwareVolume
+	if t.offer != nil && (t.offer.Volume == pluginapi.FixedVolume || t.mixerSource() != nil) {
+		volume = t.offer.Volume
+	}
 	for _, v := range t.voices {
-		v.refresh(now, software)
+		v.refresh(now, volume)
 		busy = busy || v.look.busy && !v.retired
 	}
 	return busy

@@ -242,6 +242,21 @@ func TestHardwareVolumeFollowsBothWays(t *testing.T) {
 	})
 }
 
+func TestZonesThatShareAHardwareControlGetSoftwareVolume(t *testing.T) {
+	simulate(t, func(s *setup) { s.card.offer.Volume = pluginapi.HardwareVolume }, func(s *stage) {
+		s.source.SetVolume(25, false)
+		s.task.SetOutputs([]Output{{Source: s.source}, {Source: NewSource(s.now, s.task.Log, &Shelf{}, nil)}})
+		synctest.Wait()
+		first := s.start()
+		s.wantSound(first.Add(5*ms), s.play(time.Second), 0.125, 0, 60*us)
+		s.card.with(func() {
+			if last := s.card.levels[len(s.card.levels)-1]; last != 100 {
+				t.Errorf("the control stands at %d", last)
+			}
+		})
+	})
+}
+
 func TestFixedVolumeStillMutes(t *testing.T) {
 	simulate(t, func(s *setup) { s.card.offer.Volume = pluginapi.FixedVolume }, func(s *stage) {
 		s.source.SetVolume(10, false)

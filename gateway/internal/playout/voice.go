@@ -99,12 +99,13 @@ func (v *voice) reset() {
 }
 
 // refresh takes the source's present state for a pass.
-func (v *voice) refresh(now clock.Local, softwareVolume bool) {
+func (v *voice) refresh(now clock.Local, volume pluginapi.VolumeControl) {
 	v.look = v.Source.outlook(now)
 	level := math.Pow(10, v.GainDB/20)
-	if v.look.muted {
+	switch {
+	case v.look.muted, volume == pluginapi.HardwareVolume && v.look.level == 0: // a control's lowest step may not be silence
 		level = 0
-	} else if softwareVolume {
+	case volume != pluginapi.HardwareVolume && volume != pluginapi.FixedVolume:
 		level *= dsp.VolumeGain(v.look.level)
 	}
 	v.stale = v.stale || v.edits != v.look.edits || v.level != float32(level)

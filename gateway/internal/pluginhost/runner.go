@@ -44,7 +44,7 @@ type runner struct {
 func newRunner(command, env []string, log *pluginLog) *runner {
 	cmd := exec.Command(command[0], command[1:]...)
 	const lifelineFD = 3
-	cmd.Env = append(env, pluginpb.LifelineKey+"="+strconv.Itoa(lifelineFD))
+	cmd.Env = append([]string{pluginpb.LifelineKey + "=" + strconv.Itoa(lifelineFD)}, env...)
 	// In a group of its own, Ctrl-C does not reach it before the gateway has faded out.
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	return &runner{cmd: cmd, log: log, handshakeLine: make(chan string, 1), exited: make(chan struct{}), quiet: make(chan struct{})}

@@ -82,6 +82,17 @@ func TestAFormatThatCannotBePlayedIsAProblem(t *testing.T) {
 	})
 }
 
+func TestOpusNeverReachesThePlayerUnlessItWasOffered(t *testing.T) {
+	play(t, func(s *scene) {
+		p := s.playback("a")
+		p.say("stream/start", `{"player":{"codec":"opus","sample_rate":48000,"channels":2,"bit_depth":16}}`)
+		s.played("end")
+		if problem := s.state().Problem; !strings.Contains(problem, "not among the zone's formats") {
+			t.Errorf("problem %q", problem)
+		}
+	})
+}
+
 func TestServerCommandsAreClampedSavedAndReported(t *testing.T) {
 	play(t, func(s *scene) {
 		p := s.playback("a")

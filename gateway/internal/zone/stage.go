@@ -1,6 +1,7 @@
 package zone
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
@@ -132,10 +133,21 @@ func (z *Zone) startAudio(s *session, e connection.AudioStart) {
 	}
 	stage.streaming, stage.format, stage.problem, stage.early = true, e.Format, "", nil
 	s.conn.SetPlaying(true)
-	if err := z.opts.Player.Start(e.Format, e.Header); err != nil {
+	if err := z.startPlayer(e); err != nil {
 		stage.problem = fmt.Sprintf("cannot play the %v that %v sends: %v", e.Format, s, err)
 		z.journal.warn("no sound", "problem", stage.problem)
 	}
+}
+
+// startPlayer is lenient about formats that were not offered, bar Opus: leaving
+// it out is how a user keeps servers away from a decoder written in C.
+func (z *Zone) startPlayer(e connection.AudioStart) error {
+	isOpus := func(f codec.Format) bool { return f.Codec == codec.Opus }
+	if isOpus(e.Format) && !slices.ContainsFunc(z.profile.Formats, isOpus) {
+		z.opts.Player.End()
+		return errors.New("opus is not among the zone's formats")
+	}
+	return z.opts.Player.Start(e.Format, e.Header)
 }
 
 func (z *Zone) clearStreams(e connection.Clear) {

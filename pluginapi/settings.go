@@ -63,7 +63,7 @@ func declareSettings(defaults reflect.Value) ([]*pluginpb.Setting, error) {
 		}
 		if text := field.Tag.Get("range"); text != "" {
 			setting.Range = &pluginpb.Range{}
-			if _, err := fmt.Sscanf(text, "%g,%g", &setting.Range.Low, &setting.Range.High); err != nil {
+			if _, err := fmt.Sscanf(text, "%g,%g", &setting.Range.Low, &setting.Range.High); err != nil || setting.Range.Low > setting.Range.High {
 				return nil, fmt.Errorf(`the range of setting %s must be like "1,32"`, key)
 			}
 		}
@@ -121,7 +121,7 @@ func decodeSettings(text string, into any) error {
 		case isGiven && len(setting.Choices) > 0 && !slices.Contains(setting.Choices, word):
 			faults = append(faults, BadSetting(setting.Key, "must be one of %s", strings.Join(setting.Choices, ", ")))
 		case isNumber && setting.Range != nil && (number < setting.Range.Low || number > setting.Range.High):
-			faults = append(faults, BadSetting(setting.Key, "must be from %g to %g", setting.Range.Low, setting.Range.High))
+			faults = append(faults, BadSetting(setting.Key, "must be from %.15g to %.15g", setting.Range.Low, setting.Range.High))
 		}
 		delete(given, setting.Key)
 	}

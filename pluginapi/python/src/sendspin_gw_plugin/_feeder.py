@@ -55,6 +55,7 @@ class Feeder:
                     self._estimate()
             except UnderrunError:
                 self.line.restart()
+                self.report_due()
             if self.stopped(FIRST_PAUSE):  # a device that never recovers must not spin us
                 return
 

@@ -57,15 +57,13 @@ func newFeeder(device io.Writer, line *timeline, offer Offer, now func() Instant
 }
 
 // run feeds the device, an epoch at a time, until the context ends or it fails.
-func (f *feeder) run(ctx context.Context) error {
-	timer := time.NewTimer(0)
-	defer timer.Stop()
+func (f *feeder) run(ctx context.Context, sleep sleeper) error {
 	for {
 		f.written, f.began = 0, f.now()
 		f.reported = f.began
 		var err error
 		if positioner, ok := f.device.(Positioner); ok {
-			err = f.follow(ctx, positioner, timer)
+			err = f.follow(positioner, sleep)
 		} else {
 			err = f.estimate(ctx)
 		}
@@ -74,14 +72,14 @@ func (f *feeder) run(ctx context.Context) error {
 		}
 		f.line.restart()
 		nudge(f.reportDue)
-		if !pause(ctx, timer, firstPause) { // a device that never recovers must not spin us
+		if !sleep(firstPause) { // a device that never recovers must not spin us
 			return nil
 		}
 	}
 }
 
 // follow keeps a device's queue full by its own account of it.
-func (f *feeder) follow(ctx context.Context, device Positioner, timer *time.Timer) error {
+func (f *feeder) follow(device Positioner, sleep sleeper) error {
 	full := f.line.format.Frames(f.offer.Buffer)
 	if err := f.feed(full); err != nil {
 		return err
@@ -110,7 +108,7 @@ func (f *feeder) follow(ctx context.Context, device Positioner, timer *time.Time
 		f.reportIfDue(now)
 
 		rest := min(firstPause+now.Sub(f.began)/8, f.offer.Buffer/2, longestPause)
-		if !pause(ctx, timer, rest-rand.N(min(pauseJitter, rest/2))) {
+		if !sleep(rest - rand.N(min(pauseJitter, rest/2))) {
 			return nil
 		}
 	}
@@ -161,16 +159,5 @@ func (f *feeder) reportIfDue(now Instant) {
 	if now.Sub(f.reported) >= min(f.reported.Sub(f.began), reportEvery) {
 		f.reported = now
 		nudge(f.reportDue)
-	}
-}
-
-// pause waits, and reports false if the context ended first.
-func pause(ctx context.Context, timer *time.Timer, d time.Duration) bool {
-	timer.Reset(d)
-	select {
-	case <-timer.C:
-		return true
-	case <-ctx.Done():
-		return false
 	}
 }

@@ -20,6 +20,7 @@ type service struct {
 	plugin   Plugin
 	log      *slog.Logger
 	now      func() Instant
+	newAlarm func(context.Context) (sleeper, error)
 	expedite func() // raises the process's priority before it plays
 
 	sessions sync.RWMutex // read-held by each Play and Listen
@@ -31,7 +32,7 @@ type service struct {
 }
 
 func newService(life context.Context, plugin Plugin, log *slog.Logger) *service {
-	return &service{life: life, plugin: plugin, log: log, now: Now, expedite: func() {}}
+	return &service{life: life, plugin: plugin, log: log, now: Now, newAlarm: newAlarm, expedite: func() {}}
 }
 
 func (s *service) Describe(context.Context, *pluginpb.DescribeRequest) (*pluginpb.DescribeResponse, error) {

@@ -89,6 +89,10 @@ func (s *service) Play(stream pluginpb.PluginService_PlayServer) error {
 		return failure(fmt.Errorf("%s is not on offer", format))
 	}
 
+	sleep, err := s.newAlarm(ctx)
+	if err != nil {
+		return failure(err)
+	}
 	line := newTimeline(format)
 	go func() { cancel(receiveWrites(stream, line)) }()
 	device, err := sink.Open(ctx, format)
@@ -99,7 +103,7 @@ func (s *service) Play(stream pluginpb.PluginService_PlayServer) error {
 	feeder := newFeeder(device, line, *s.offer, s.now)
 	closed := make(chan error, 1)
 	go func() {
-		cancel(feeder.run(ctx))
+		cancel(feeder.run(ctx, sleep))
 		closed <- device.Close()
 	}()
 	for {

@@ -55,6 +55,15 @@ func configured(life context.Context, t *testing.T, plugin Plugin) *service {
 	t.Helper()
 	s, began := newService(life, plugin, slog.New(slog.DiscardHandler)), time.Now()
 	s.now = func() Instant { return Instant(time.Hour + time.Since(began)) }
+	s.newAlarm = func(ctx context.Context) (sleeper, error) {
+		return func(d time.Duration) bool {
+			select {
+			case <-time.After(d):
+			case <-ctx.Done():
+			}
+			return ctx.Err() == nil
+		}, nil
+	}
 	if response, err := s.Configure(life, &pluginpb.ConfigureRequest{}); err != nil || len(response.GetMistakes()) > 0 {
 		t.Fatal(response, err)
 	}

@@ -86,3 +86,9 @@ func (display) Listen(ctx context.Context, gateway pluginapi.Gateway) error {
 		}
 	}
 }
+
+// self returns the command for one of these plugins. The race detector would
+// otherwise hold each exit up for a second.
+func self(plugin string) []string {
+	return []string{"env", "GORACE=atexit_sleep_ms=0", os.Args[0], plugin}
+}

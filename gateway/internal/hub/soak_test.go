@@ -231,7 +231,7 @@ func TestHundredsOfFaultsEndInSyncWithNothingLeaked(t *testing.T) {
 	running.Go(func() { h.serve(ctx, server) })
 	running.Go(func() {
 		if err := Run(ctx, cfg, Options{
-			Builtins: map[string][]string{"card": {os.Args[0], "card"}, "display": {os.Args[0], "display"}},
+			Builtins: map[string][]string{"card": self("card"), "display": self("display")},
 			Log:      slog.New(slog.DiscardHandler), Clock: pluginapi.Now, Load: h.load, Ready: func() { close(ready) },
 		}); err != nil {
 			t.Error(err)

@@ -46,7 +46,9 @@ func newRunner(command, env []string, log *pluginLog) *runner {
 	const lifelineFD = 3
 	cmd.Env = append([]string{pluginpb.LifelineKey + "=" + strconv.Itoa(lifelineFD)}, env...)
 	// In a group of its own, Ctrl-C does not reach it before the gateway has faded out.
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	// A stopped plugin must be woken to see its lifeline end. That signal also comes
+	// when a mere thread of ours exits, which is why it is not one that kills.
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGCONT}
 	return &runner{cmd: cmd, log: log, handshakeLine: make(chan string, 1), exited: make(chan struct{}), quiet: make(chan struct{})}
 }
 

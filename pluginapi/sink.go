@@ -17,6 +17,9 @@ import (
 // cause and the cure. The gateway tries again twice a second for as long as it
 // has audio; a sink needs no retry loop of its own.
 //
+// Once a device is open, the process runs at real-time priority if it is allowed
+// to, and so do the programs that it starts from then on.
+//
 // A Sink may also implement [Mixer], [Doctor], and [Listener] to follow the
 // zones that play on it.
 type Sink interface {

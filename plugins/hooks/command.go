@@ -91,7 +91,7 @@ func startError(program string, err error) error {
 func environment(env pluginapi.Env, j job) []string {
 	all := slices.DeleteFunc(os.Environ(), func(entry string) bool {
 		name, _, _ := strings.Cut(entry, "=")
-		return strings.HasPrefix(name, "PLUGIN_") || name == pluginpb.CookieKey || name == pluginpb.LifelineKey
+		return strings.HasPrefix(name, "PLUGIN_") || slices.Contains([]string{pluginpb.CookieKey, pluginpb.LifelineKey, "GOMAXPROCS", "GOGC"}, name)
 	})
 	flag := map[bool]string{false: "0", true: "1"}
 	z := j.zone

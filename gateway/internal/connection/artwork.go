@@ -30,11 +30,16 @@ func imageLimit(spec pluginapi.ImageSpec) int {
 	return 4*side(spec.Width)*side(spec.Height) + imageSlack
 }
 
-func (g *gallery) largest() (size int) {
-	for _, spec := range g.specs {
-		size = max(size, imageLimit(spec))
+// allowImages makes room for images that the zone asks for. What a server says
+// of their size makes none. Room never shrinks: an image may be on its way.
+func (c *Conn) allowImages(specs []pluginapi.ImageSpec) {
+	for _, spec := range specs {
+		c.imageRoom.Store(max(c.imageRoom.Load(), int64(imageLimit(spec))))
 	}
-	return size
+}
+
+func (c *Conn) fits(spec pluginapi.ImageSpec, size int64) bool {
+	return size <= min(int64(imageLimit(spec)), c.imageRoom.Load())
 }
 
 func (r *reader) configureArtwork(channels []wire.ArtworkChannel) {
@@ -79,7 +84,7 @@ func (r *reader) artwork(frame []byte) error {
 		r.cancelImage(t.Channel)
 		g.image = Image{Channel: t.Channel, At: clock.Server(t.Timestamp), Spec: g.specs[t.Channel]}
 		g.missing = int64(t.Size)
-		g.keep = g.missing <= int64(imageLimit(g.image.Spec))
+		g.keep = r.fits(g.image.Spec, g.missing)
 	case wire.Part:
 		if g.missing == 0 || t.Channel != g.image.Channel || int64(len(t.Data)) > g.missing {
 			return errors.New("a part of an image that was not announced")
@@ -103,7 +108,7 @@ func (r *reader) wholeImage(frame []byte) error {
 	}
 	channel := int(stamped.Type - wire.TypeArtwork)
 	image := Image{Channel: channel, At: clock.Server(stamped.Timestamp), Spec: r.gallery.specs[channel]}
-	if len(stamped.Data) <= imageLimit(image.Spec) {
+	if r.fits(image.Spec, int64(len(stamped.Data))) {
 		image.Data = slices.Clone(stamped.Data)
 	}
 	r.handler.Handle(image)

@@ -72,6 +72,8 @@ type Conn struct {
 	session atomic.Pointer[secure.Session]
 	closing atomic.Bool
 
+	imageRoom atomic.Int64 // bytes; only the owner writes it
+
 	joiner  wire.Joiner // the reader's
 	first   *Activation // of a legacy hello
 	queue   chan queued

@@ -44,6 +44,7 @@ func Open(ctx context.Context, socket *Socket, config Config) (*Conn, error) {
 func newConn(ctx context.Context, socket *Socket, config Config) *Conn {
 	c := &Conn{config: config, socket: socket, queue: make(chan queued, maxQueued), joiner: wire.Joiner{Limit: maxMessage}}
 	c.Server.Dialect = config.Dialect
+	c.allowImages(config.Hello.Artwork)
 	c.ctx, c.fail = context.WithCancelCause(ctx)
 	context.AfterFunc(c.ctx, socket.Close)
 	return c

@@ -81,6 +81,7 @@ func (c *Conn) Report(active wire.Roles, h Hello, s Settings) {
 		state.Player.SupportedCommands = append(h.volumeCommands(), wire.CommandOutputDelay)
 	}
 	if active.Has(wire.RoleArtwork) {
+		c.allowImages(h.Artwork)
 		state.Artwork = h.artwork()
 	}
 	if active.Has(wire.RoleVisualizer) {

@@ -63,7 +63,7 @@ func (r *reader) nextEncrypted() error {
 }
 
 func (r *reader) nextLegacy() error {
-	text, message, err := r.socket.read(max(maxMessage, r.gallery.largest()))
+	text, message, err := r.socket.read(max(maxMessage, int(r.imageRoom.Load())))
 	arrived := r.config.Clock()
 	r.time.heard.Store(true)
 	switch {

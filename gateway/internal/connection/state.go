@@ -1,7 +1,6 @@
 package connection
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -182,6 +181,10 @@ func (r *reader) serverCommand(m *wire.ServerCommand) error {
 	if err != nil {
 		return err
 	}
+	delayCommand, delay := wire.CommandOutputDelay, c.OutputDelayMS
+	if r.Server.Dialect == Legacy {
+		delayCommand, delay = wire.CommandStaticDelay, c.StaticDelayMS
+	}
 	switch c.Command {
 	case wire.CommandVolume:
 		if err := checkVolume(c.Volume); err != nil {
@@ -193,8 +196,7 @@ func (r *reader) serverCommand(m *wire.ServerCommand) error {
 			return errors.New("mute lacks its value")
 		}
 		r.handler.Handle(SetMute(*c.Mute))
-	case wire.CommandOutputDelay, wire.CommandStaticDelay:
-		delay := cmp.Or(c.OutputDelayMS, c.StaticDelayMS)
+	case delayCommand:
 		if delay == nil {
 			return errors.New("the delay lacks its value")
 		}

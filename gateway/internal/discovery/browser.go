@@ -107,7 +107,7 @@ func (b *browser) report() {
 	for _, instance := range slices.Sorted(maps.Keys(b.servers)) {
 		s, old := b.servers[instance], before[instance]
 		if s.Name != old.Name || !slices.Equal(s.URLs, old.URLs) {
-			b.found(Server{s.Name, slices.Clone(s.URLs)})
+			b.found(Server{s.Instance, s.Name, slices.Clone(s.URLs)})
 		}
 	}
 }

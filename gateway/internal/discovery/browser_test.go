@@ -92,7 +92,8 @@ func TestAServerIsReportedWhenItAppearsMovesOrReturns(t *testing.T) {
 		l.say(message{response: true, answers: records})
 		l.run(2 * time.Second)
 	}
-	const want = "[{Music  [ws://192.0.2.7:8927/]} {Music  [ws://192.0.2.8:8927/]} {Music  [ws://192.0.2.8:8927/]}]"
+	const ma = "{ma." + serverType + " Music  "
+	const want = "[" + ma + "[ws://192.0.2.7:8927/]} " + ma + "[ws://192.0.2.8:8927/]} " + ma + "[ws://192.0.2.8:8927/]}]"
 	if got := fmt.Sprint(*found); got != want {
 		t.Errorf("found %s", got)
 	}

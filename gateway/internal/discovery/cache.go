@@ -91,7 +91,7 @@ func (c *cache) resolve() (servers map[string]Server, missing []question) {
 		if !isAbsolutePath(path) || srv.port == 0 {
 			continue
 		}
-		server := Server{Name: plainName(cmp.Or(textValue(txt.text, "name"), strings.TrimSuffix(e.target, "."+serverType)))}
+		server := Server{Instance: e.target, Name: plainName(cmp.Or(textValue(txt.text, "name"), strings.TrimSuffix(e.target, "."+serverType)))}
 		for _, addr := range addrs {
 			base := url.URL{Scheme: "ws", Host: netip.AddrPortFrom(addr, srv.port).String()}
 			server.URLs = append(server.URLs, base.String()+path)

@@ -31,8 +31,9 @@ const (
 
 // Server is a Sendspin server that announces itself.
 type Server struct {
-	Name string   // for people; only a hint
-	URLs []string // one for each of its addresses, the likeliest first
+	Instance string   // tells it from the others
+	Name     string   // for people; only a hint, and often the same for several
+	URLs     []string // one for each of its addresses, the likeliest first
 }
 
 // Service is a listening zone.

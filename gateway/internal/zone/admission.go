@@ -109,7 +109,7 @@ func (z *Zone) displaces(s *session, a connection.Activation, incumbent *session
 		return false
 	}
 	// A legacy server gives its reason once, and may start to play later.
-	plays := incumbent.playback || incumbent.dialect == connection.Legacy && z.stage.playing()
+	plays := incumbent.playback || incumbent.dialect == connection.Legacy && (z.stage.streaming || z.stage.group.Playing)
 	ours, theirs := rank(a.Playback, a.Pairing != nil), rank(plays, incumbent.pairing)
 	if ours == rankIdle && theirs == rankIdle {
 		return z.playedLast(s) && !z.playedLast(incumbent)
@@ -135,6 +135,7 @@ func (z *Zone) apply(s *session, a connection.Activation, rekeyed bool) {
 	case a.NamesRoles:
 		s.roles = a.Roles & s.conn.Hello().Roles
 	}
+	s.used = s.used || s.roles != 0
 	z.stage.forget(was &^ s.roles)
 	if s.playback && s.dialect == connection.Encrypted {
 		z.notePlayback(s)

@@ -1,19 +1,17 @@
 package zone
 
 import (
-	"fmt"
 	"net"
 	"net/http"
 	"net/http/httptest"
-	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
 
-	"github.com/sendspin-gw/sendspin-gw/gateway/internal/discovery"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/store"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/wire"
+	"github.com/sendspin-gw/sendspin-gw/pluginapi"
 )
 
 const (
@@ -161,61 +159,6 @@ func TestAnUpgradeWithAnOriginIsRefused(t *testing.T) {
 	})
 }
 
-func TestRedialsForEverWithBackoffAndOneWarning(t *testing.T) {
-	play(t, func(s *scene) {
-		p := s.nextDial().meet().use("playback")
-		time.Sleep(time.Minute)
-		s.record(func() { s.unreachable, s.dials = []string{"music:8927"}, []time.Time{time.Now()} })
-		p.ws.Close()
-		time.Sleep(time.Hour)
-		var gaps []int
-		for dials := look(s, &s.dials); len(dials) > 1; dials = dials[1:] {
-			gaps = append(gaps, int(dials[1].Sub(dials[0]).Seconds()))
-		}
-		if got := slices.Compact(gaps); !slices.Equal(got, []int{1, 2, 4, 8, 16}) || s.logged("cannot reach") != 1 || s.logged("secret") > 0 {
-			t.Errorf("gaps %v, %d warnings", got, s.logged("cannot reach"))
-		}
-		s.problem("cannot reach ws://me:xxxxx@music:8927/sendspin: connection refused")
-		s.record(func() { s.unreachable = nil })
-		s.nextDial().meet().use()
-		s.waitsFor("")
-	}, func(p *Profile) { p.Server = "ws://me:secret@music:8927/sendspin" })
-}
-
-func TestChangingTheServerAppliesAtOnce(t *testing.T) {
-	play(t, func(s *scene) {
-		p := s.playback("a")
-		p.startAudio()
-		s.played(started)
-		s.update(dialing)
-		p.goodbye("another_server")
-		s.nextDial().meet().use()
-		if _, _, err := s.connect("a").ws.ReadMessage(); err == nil {
-			t.Error("a dialling zone also listens")
-		}
-	})
-}
-
-func TestBrowsingFindsAServerThatUsesTheZone(t *testing.T) {
-	play(t, func(s *scene) {
-		s.waitsFor("a server to appear")
-		s.record(func() { s.unreachable = []string{"vpn:1"} })
-		s.servers <- discovery.Server{Name: "A", URLs: []string{"ws://vpn:1/s", "ws://a:1/s"}}
-		first := s.nextDial().meet()
-		first.say("server/activate", idle)
-		s.servers <- discovery.Server{Name: "B", URLs: []string{"ws://b:1/s"}}
-		first.goodbye("another_server")
-
-		second := s.nextDial().meet().use()
-		time.Sleep(10 * time.Minute)
-		second.getsNothing()
-		second.ws.Close()
-		if got := fmt.Sprint(first.name, " ", second.name, " ", s.nextDial().name); got != "a:1 b:1 b:1" {
-			t.Errorf("dialled %s", got)
-		}
-	}, func(p *Profile) { p.Server = "auto" })
-}
-
 func TestALongNameIsClippedInTheHello(t *testing.T) {
 	play(t, func(s *scene) {
 		hello := s.connect("a").meet().hello
@@ -223,4 +166,19 @@ func TestALongNameIsClippedInTheHello(t *testing.T) {
 			t.Errorf("%s", wire.Marshal(hello))
 		}
 	}, func(p *Profile) { p.Name = strings.Repeat("n", 100) })
+}
+
+func TestAStrangerCannotMakeALockedZoneSeemToPlay(t *testing.T) {
+	play(t, func(s *scene) {
+		p := s.connect("a")
+		psk := p.askForKey()
+		p.say("group/update", `{"group_id":"g","group_name":"All","playback_state":"playing"}`)
+		if got := s.state().Group; got != (pluginapi.Group{}) || s.Status().Playing {
+			t.Errorf("before pairing: %+v", got)
+		}
+		p.finishPairing(psk) // after which a server need not say it again
+		if got := s.state().Group; got.Name != "All" || !s.Status().Playing {
+			t.Errorf("after pairing: %+v", got)
+		}
+	}, locked)
 }

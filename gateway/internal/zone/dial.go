@@ -96,7 +96,7 @@ func (z *Zone) browse(ctx context.Context) {
 func (z *Zone) found(server discovery.Server) {
 	d := &z.dialer
 	d.browseProblem = ""
-	at := slices.IndexFunc(d.servers, func(known discovery.Server) bool { return known.Name == server.Name })
+	at := slices.IndexFunc(d.servers, func(known discovery.Server) bool { return known.Instance == server.Instance })
 	if at < 0 {
 		at = min(len(d.servers), maxServers-1)
 		d.servers = append(d.servers[:at], server)
@@ -109,7 +109,7 @@ func (z *Zone) found(server discovery.Server) {
 	if d.credit == 0 || z.pairedWith(server.Name) {
 		d.servers = slices.Insert(slices.Delete(d.servers, at, at+1), 0, server)
 	}
-	if d.servers[0].Name == server.Name {
+	if d.servers[0].Instance == server.Instance {
 		d.at = min(d.at, z.opts.Clock().Add(firstBackoff/4))
 	}
 }
@@ -158,10 +158,11 @@ func (z *Zone) leaveIfUnused(now clock.Local) clock.Local {
 	if s == nil {
 		return never
 	}
-	if s.roles != 0 || s.paired() {
+	if s.used || s.paired() {
 		d.credit = loyalty
+		return never
 	}
-	if d.credit > 0 || len(d.servers) < 2 || s.pairing || s.rekeying {
+	if len(d.servers) < 2 || s.pairing || s.rekeying {
 		return never
 	}
 	deadline := s.opened.Add(patience)
@@ -171,6 +172,7 @@ func (z *Zone) leaveIfUnused(now clock.Local) clock.Local {
 	if now < deadline {
 		return deadline
 	}
+	d.credit = 0
 	z.close(s, wire.AnotherServer)
 	return never
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -204,4 +205,18 @@ func TestADisplayReportsWithoutWaitingForTheClock(t *testing.T) {
 			t.Error("it acts as a player")
 		}
 	}, func(p *Profile) { p.Roles, p.Artwork = []string{"artwork"}, nil })
+}
+
+func TestALargerImageAskedForLaterHasRoom(t *testing.T) {
+	play(t, func(s *scene) {
+		p := s.playback("a")
+		poster := cover
+		poster.Width, poster.Height = 1000, 1000
+		s.update(func(p *Profile) { p.Artwork = append(p.Artwork, poster) })
+		p.ready().say("stream/start", `{"artwork":{"channels":[{"source":"album","format":"jpeg","width":1000,"height":1000}]}}`)
+		p.image(0, slices.Repeat([]string{strings.Repeat("x", 50_000)}, 40)...)
+		if got := len(s.state().Artwork[poster]); got != 2_000_000 {
+			t.Errorf("an image of %d bytes", got)
+		}
+	})
 }

@@ -2,6 +2,7 @@ package zone
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -150,5 +151,14 @@ func TestLegacyHandoff(t *testing.T) {
 		s.connect("player").meetLegacy("playback").ready()
 		last.goodbye("another_server")
 		s.connect("last").meetLegacy("discovery").goodbye("another_server")
+	}, legacy)
+}
+
+func TestAServerGetsRoomOnlyForImagesOfTheSizesAskedFor(t *testing.T) {
+	play(t, func(s *scene) {
+		p := s.connect("a").meetLegacy("discovery").ready()
+		p.say("stream/start", `{"artwork":{"channels":[{"source":"album","format":"png","width":2048,"height":2048}]}}`)
+		p.visual(wire.TypeArtwork, 0, strings.Repeat("x", 2<<20))
+		s.problem("over 1048576 bytes")
 	}, legacy)
 }

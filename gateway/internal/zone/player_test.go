@@ -10,6 +10,7 @@ import (
 
 	"github.com/gorilla/websocket"
 
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/codec"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/secure"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/wire"
 )
@@ -267,4 +268,44 @@ func TestANewHelloWaitsForTheEndOfTheStream(t *testing.T) {
 			t.Errorf("came back as %q after %v", name, time.Since(began))
 		}
 	}, dialing)
+}
+
+func TestANewHelloDoesNotWaitForAStreamThatCannotBeHeard(t *testing.T) {
+	play(t, func(s *scene) {
+		p := s.playback("a")
+		p.startAudio()
+		s.played(started)
+		s.update(func(p *Profile) { p.Formats = p.Formats[1:] })
+		p.ready().say("stream/start", `{"player":{"codec":"opus","sample_rate":48000,"channels":2,"bit_depth":16}}`)
+		p.goodbye("restart")
+	}, func(p *Profile) {
+		p.Formats = slices.Insert(p.Formats, 0, codec.Format{Codec: codec.Opus, Rate: 48000, Channels: 2})
+	})
+}
+
+func TestTheOtherDialectsDelayCommandIsIgnored(t *testing.T) {
+	play(t, func(s *scene) {
+		s.playback("a").say("server/command", `{"player":{"command":"set_static_delay","static_delay_ms":50}}`)
+		s.played()
+	})
+}
+
+func TestAServerThatKeepsComingAndGoingCannotFillTheLog(t *testing.T) {
+	play(t, func(s *scene) {
+		for range 40 {
+			p := s.connect("a").meet()
+			p.mute.Store(true)
+			p.say("server/activate", idle)
+			time.Sleep(61 * time.Second)
+			p.frame(nil)
+			p.dropped()
+		}
+		if got := s.logged("msg="); got != maxLines {
+			t.Errorf("%d lines within an hour", got)
+		}
+		time.Sleep(time.Hour)
+		if s.playback("b"); s.logged("server=b") != 1 {
+			t.Error("the log stays silent")
+		}
+	})
 }

@@ -95,7 +95,8 @@ func (z *Zone) hello() connection.Hello {
 // renewHello reconnects, at a quiet moment, if the server's idea of the zone is out of date.
 func (z *Zone) renewHello(now clock.Local) clock.Local {
 	s := z.current
-	if s == nil || z.stage.streaming || s.pairing || s.rekeying {
+	audible := z.stage.streaming && z.stage.problem == ""
+	if s == nil || audible || s.pairing || s.rekeying {
 		return never
 	}
 	hello := z.hello()

@@ -33,6 +33,7 @@ type session struct {
 	playback bool
 	pairing  bool
 	roles    wire.Roles
+	used     bool // it has had roles
 
 	pairingIndex uint32 // pairing activations since the last handshake
 	attempt      attempt

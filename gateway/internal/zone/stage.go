@@ -32,8 +32,6 @@ type stage struct {
 	images     [wire.ArtworkChannels]timed[connection.Image]
 }
 
-func (s *stage) playing() bool { return s.streaming || s.group.Playing }
-
 func (s *stage) advance(now clock.Local) clock.Local {
 	if !s.synced {
 		return never

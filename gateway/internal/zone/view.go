@@ -26,13 +26,16 @@ func (z *Zone) view() pluginapi.Zone {
 	stage := &z.stage
 	view := pluginapi.Zone{
 		ID: z.opts.ID, Name: z.profile.Name,
-		Group: stage.group, Metadata: z.metadata(), Palette: stage.palette.current, Controller: stage.controller.Controller,
+		Metadata: z.metadata(), Palette: stage.palette.current, Controller: stage.controller.Controller,
 	}
 	view.Problem, _ = z.hindrance()
 	view.Controller.Commands = z.available()
 	if s := z.current; s != nil {
 		view.Connection = pluginapi.Connection{
 			Connected: true, Server: s.conn.Server.Name, Protocol: string(s.dialect), Paired: s.paired(), PairingCode: s.attempt.code,
+		}
+		if z.mayPlay(s) { // a group needs no role, so any stranger can name one
+			view.Group = stage.group
 		}
 	}
 	if heard := z.heard(); z.profile.plays() {
@@ -69,7 +72,7 @@ func (z *Zone) status(view pluginapi.Zone) *status.Zone {
 	report := &status.Zone{
 		Name: view.Name, Connected: link.Connected, Server: link.Server, Protocol: link.Protocol,
 		Paired: link.Paired, PairingCode: status.Text(link.PairingCode),
-		Playing: z.stage.playing(), Volume: player.Volume, Muted: player.Muted, DelayMS: int(player.Delay.Milliseconds()),
+		Playing: z.stage.streaming || view.Group.Playing, Volume: player.Volume, Muted: player.Muted, DelayMS: int(player.Delay.Milliseconds()),
 		Format: player.Format, Title: view.Metadata.Title, Artist: view.Metadata.Artist,
 		WaitingFor: status.Text(waitingFor), Problem: status.Text(view.Problem),
 	}

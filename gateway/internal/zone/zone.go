@@ -95,7 +95,7 @@ func New(opts Options, profile Profile) *Zone {
 		settings: connection.Settings{Volume: saved.Volume, Muted: saved.Muted, DelayMS: saved.DelayMS},
 		old:      map[string]clock.Local{},
 		gate:     gate{id: opts.ID, player: opts.Player, now: opts.Clock, show: opts.Show},
-		journal:  journal{log: opts.Log, now: opts.Clock},
+		journal:  journal{log: opts.Log, now: opts.Clock, said: map[string]bool{}, since: opts.Clock()},
 	}
 	z.gate.want(profile.Visuals)
 	z.report.Store(z.status(z.view()))

@@ -21,6 +21,9 @@ GOLANGCI_LINT = "$$(go -C "$(CURDIR)/tools/lint" tool -n golangci-lint)"
 
 in_each_module = set -e; for module in $(MODULES); do (cd $$module && $(1)); done
 
+# These leave out gRPC's debug pages and net/http's HTTP/2, which nothing uses. Size is memory here.
+export GOFLAGS := $(shell go env GOFLAGS) -tags=grpcnotrace,nethttpomithttp2
+
 MAKEFLAGS += --no-print-directory
 unexport PYTHONDONTWRITEBYTECODE # packages are compiled as they are imported, not all on installing
 .DELETE_ON_ERROR:

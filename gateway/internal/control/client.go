@@ -119,11 +119,15 @@ func dial(ctx context.Context, stateDir string) (net.Conn, error) {
 		return conn, nil
 	}
 	if conn, err := new(net.Dialer).DialContext(ctx, "unix", abstractAddress(stateDir)); err == nil {
-		if user, err := peerUser(conn.(*net.UnixConn)); err == nil && mayControl(os.Geteuid(), user) {
-			return conn, nil
+		user, err := peerUser(conn.(*net.UnixConn))
+		if err == nil {
+			err = checkAnswerer(os.Geteuid(), user, stateDir)
 		}
-		_ = conn.Close()
-		fileErr = fs.ErrPermission
+		if err != nil {
+			_ = conn.Close()
+			return nil, err
+		}
+		return conn, nil
 	}
 	switch {
 	case ctx.Err() != nil:
@@ -131,7 +135,26 @@ func dial(ctx context.Context, stateDir string) (net.Conn, error) {
 	case errors.Is(fileErr, syscall.EAGAIN): // its backlog is full
 		return nil, errors.New("the gateway takes no connections: it is stopped or stuck; restart it")
 	case errors.Is(fileErr, fs.ErrPermission):
-		return nil, fmt.Errorf("%w: the state folder %s is another user's: run the command with sudo", fs.ErrPermission, stateDir)
+		return nil, anotherUsers(stateDir)
 	}
 	return nil, fmt.Errorf("%w with the state folder %s", ErrNotRunning, stateDir)
+}
+
+// checkAnswerer says why a client should not talk to the user at an abstract
+// address. Anyone may take such an address, so root believes only a user who
+// could have made the socket's file: the owner of the state folder.
+func checkAnswerer(client, gateway int, stateDir string) error {
+	var folder syscall.Stat_t
+	switch {
+	case !mayControl(client, gateway):
+		return anotherUsers(stateDir)
+	case client == gateway || syscall.Stat(stateDir, &folder) == nil && int(folder.Uid) == gateway:
+		return nil
+	}
+	return fmt.Errorf(`%w: user %d answers for the state folder %s, but does not own it: `+
+		`if that is the gateway's user, give it the folder, or run the command with "sudo -u '#%[2]d'"`, fs.ErrPermission, gateway, stateDir)
+}
+
+func anotherUsers(stateDir string) error {
+	return fmt.Errorf("%w: the state folder %s is another user's: run the command with sudo", fs.ErrPermission, stateDir)
 }

@@ -2,7 +2,7 @@
 // pipe and HTTP.
 //
 // Each connection to the socket has a goroutine, and the pipe has one. They
-// share nothing but the [Gateway].
+// share nothing but the [Gateway]. Another closes the pipe when it is removed.
 package control
 
 import (

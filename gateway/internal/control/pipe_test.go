@@ -22,6 +22,18 @@ func (l logLines) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
+func (l logLines) expect(t *testing.T, want string) {
+	t.Helper()
+	select {
+	case line := <-l:
+		if !strings.Contains(line, want) {
+			t.Fatalf("logged %q, want %q", line, want)
+		}
+	case <-time.After(10 * time.Second):
+		t.Fatalf("%q was not logged", want)
+	}
+}
+
 func startPipe(t *testing.T) (write func(string), g recorder, log logLines) {
 	path := filepath.Join(t.TempDir(), "run", "commands")
 	g, log = newRecorder(), make(logLines, 100)
@@ -64,6 +76,39 @@ func TestJunkInThePipeIsRefusedAndTheNextLineWorks(t *testing.T) {
 			t.Errorf("logged %q and %d more, want only %s", line, len(log), want)
 		}
 	}
+}
+
+func TestAPipeThatGoesIsMadeAgain(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "run", "commands")
+	g, log := newRecorder(), make(logLines, 100)
+	served(t)(ServePipe(t.Context(), path, g, slog.New(slog.NewTextHandler(log, nil))))
+	for _, lose := range []func() error{
+		func() error { return os.RemoveAll(filepath.Dir(path)) },
+		func() error { return os.Rename(path, path+".old") },
+	} {
+		if err := lose(); err != nil {
+			t.Fatal(err)
+		}
+		log.expect(t, "open again")
+		if err := os.WriteFile(path, []byte("kitchen play\n"), 0); err != nil {
+			t.Fatal(err)
+		}
+		g.expect(t, "kitchen play")
+	}
+}
+
+func TestAFileThatTakesThePipesPlaceIsNamedAndWaitedOut(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "commands")
+	log := make(logLines, 100)
+	served(t)(ServePipe(t.Context(), path, newRecorder(), slog.New(slog.NewTextHandler(log, nil))))
+	if err := errors.Join(os.WriteFile(path+".new", nil, 0o600), os.Rename(path+".new", path)); err != nil {
+		t.Fatal(err)
+	}
+	log.expect(t, "is not a FIFO")
+	if err := os.Remove(path); err != nil {
+		t.Fatal(err)
+	}
+	log.expect(t, "open again")
 }
 
 func TestAFileInThePipesPlaceIsLeftAlone(t *testing.T) {

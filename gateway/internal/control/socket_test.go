@@ -112,6 +112,31 @@ func TestAFolderThatCannotHoldTheSocketStillAnswers(t *testing.T) {
 	requireStatus(t, c)
 }
 
+func TestRootBelievesOnlyTheFoldersOwnerAtTheAbstractAddress(t *testing.T) {
+	dir, owner := t.TempDir(), os.Geteuid()
+	if owner == 0 && os.Chown(dir, 1000, -1) == nil { // a user namespace may have no other user
+		owner = 1000
+	}
+	const root = 0
+	stranger := owner + 1
+	for _, test := range []struct {
+		client, gateway int
+		dir             string
+		believed        bool
+	}{
+		{root, owner, dir, true},
+		{root, root, dir, true},
+		{root, stranger, dir, false},
+		{root, stranger, filepath.Join(dir, "missing"), false},
+		{stranger, stranger, dir, true},
+		{stranger, owner, dir, false},
+	} {
+		if err := checkAnswerer(test.client, test.gateway, test.dir); (err == nil) != test.believed || err != nil && !errors.Is(err, fs.ErrPermission) {
+			t.Errorf("%+v: got %v", test, err)
+		}
+	}
+}
+
 func connect(t *testing.T, c Client) (net.Conn, *bufio.Scanner) {
 	t.Helper()
 	conn, err := dial(t.Context(), c.StateDir)

@@ -71,8 +71,7 @@ func (e Exam) gateway(checked []finding) []finding {
 	case e.stopped():
 		return pass(subject, "not running; the checks are of what it would find")
 	case errors.Is(e.NoReport, fs.ErrPermission):
-		return fail(subject, "it is another user's, so some checks are left out",
-			`run "sudo sendspin-gw doctor"`)
+		return fail(subject, "it is another user's, so some checks are left out", e.NoReport.Error())
 	case e.NoReport != nil:
 		return fail(subject, e.NoReport.Error(), "restart the gateway, and read its log")
 	}

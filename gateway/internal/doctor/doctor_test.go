@@ -49,7 +49,7 @@ func expect(t *testing.T, found []finding, want ...string) {
 func TestARunningGatewaysProblemsAreFailures(t *testing.T) {
 	e := stoppedGateway(t, "zones: {den: }")
 	expect(t, e.gateway(nil), "ok: not running")
-	e.NoReport = fs.ErrPermission
+	e.NoReport = fmt.Errorf("%w: run the command with sudo", fs.ErrPermission)
 	expect(t, e.gateway(nil), "FAIL: sudo")
 	e.NoReport, e.Report = nil, status.Gateway{Version: "2", Zones: map[string]status.Zone{"den": {}}}
 	expect(t, e.gateway(nil), "ok: running")
@@ -95,6 +95,10 @@ func TestTheCommandPipeMustBeAFIFO(t *testing.T) {
 	expect(t, e.commandPipe(t.Context()), "ok: will be made")
 	must(t, os.WriteFile(path, nil, 0o600))
 	expect(t, e.commandPipe(t.Context()), "FAIL: not a FIFO")
+	e.NoReport = nil
+	expect(t, e.commandPipe(t.Context()), "FAIL: not a FIFO")
+	e.Report.Problem = status.Text("command_pipe: " + path + " is not a FIFO")
+	expect(t, e.commandPipe(t.Context()))
 }
 
 func TestMDNSIsCheckedOnlyWhereItIsNeeded(t *testing.T) {

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -44,7 +45,8 @@ func (e Exam) stateFolder(context.Context) []finding {
 func (e Exam) commandPipe(context.Context) []finding {
 	path := e.Config.CommandPipe
 	subject := "command pipe " + path
-	if path == "" || !e.stopped() { // a running gateway reports on its own
+	reported := e.Report.Problem != nil && strings.Contains(*e.Report.Problem, "command_pipe")
+	if path == "" || reported || errors.Is(e.NoReport, fs.ErrPermission) {
 		return nil
 	}
 	info, err := os.Stat(path)
@@ -52,6 +54,9 @@ func (e Exam) commandPipe(context.Context) []finding {
 	case err != nil:
 		if err := canWriteIn(filepath.Dir(path)); err != nil {
 			return fail(subject, err.Error(), "set command_pipe to a path in a folder that the gateway's user can write to")
+		}
+		if !e.stopped() {
+			return fail(subject, "is missing", `run "sendspin-gw reload", and read the gateway's log`)
 		}
 		return pass(subject, "will be made at the next start")
 	case info.Mode().Type() != fs.ModeNamedPipe:

@@ -38,7 +38,7 @@ func (e Exam) port(ctx context.Context, key, address string) []finding {
 	problem := e.Report.Problem
 	switch taken := errors.Is(err, syscall.EADDRINUSE); {
 	case err == nil && e.NoReport == nil && port != "0":
-		return fail(subject, "the running gateway does not listen there", "restart the gateway, if the address was changed after its start")
+		return fail(subject, "the running gateway does not listen there", `run "sendspin-gw reload", if the config has changed`)
 	case err == nil:
 		return pass(subject, "free")
 	case taken && (e.stopped() || problem != nil && strings.Contains(*problem, ":"+port)):

@@ -1,0 +1,131 @@
+package control
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"sync"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+const pipeMode = 0o660 // the gateway's group may send commands
+
+// fifo is the reading end of the command pipe.
+type fifo struct {
+	file *os.File
+	raw  syscall.RawConn
+	// changes has something to read after the FIFO may have lost its name. It
+	// is nil if the user has no inotify instance left.
+	changes *os.File
+}
+
+func openFIFO(path string) (*fifo, error) {
+	if err := ensureFIFO(path); err != nil {
+		return nil, err
+	}
+	file, err := os.OpenFile(path, os.O_RDONLY|unix.O_NONBLOCK, 0)
+	if err != nil {
+		return nil, err
+	}
+	raw, err := file.SyscallConn()
+	if err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	return &fifo{file, raw, watchName(path)}, nil
+}
+
+func ensureFIFO(path string) error {
+	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
+		return fmt.Errorf("%w: choose a folder that the gateway may write to", err)
+	}
+	if err := unix.Mkfifo(path, pipeMode); err == nil {
+		if err := os.Chmod(path, pipeMode); err != nil { // whatever the umask
+			return err
+		}
+	} else if !errors.Is(err, fs.ErrExist) {
+		return fmt.Errorf("make %s: %w: choose a folder that the gateway may write to", path, err)
+	}
+	if info, err := os.Stat(path); err == nil && info.Mode().Type() != fs.ModeNamedPipe {
+		return fmt.Errorf("%s is not a FIFO: remove it, and the gateway will make one", path)
+	}
+	return nil
+}
+
+func watchName(path string) *os.File {
+	fd, err := unix.InotifyInit1(unix.IN_NONBLOCK | unix.IN_CLOEXEC)
+	if err != nil {
+		return nil
+	}
+	// To a file that is open, its removal is only a change in the count of links.
+	if _, err := unix.InotifyAddWatch(fd, path, unix.IN_ATTRIB|unix.IN_MOVE_SELF); err != nil {
+		_ = unix.Close(fd)
+		return nil
+	}
+	return os.NewFile(uintptr(fd), "inotify")
+}
+
+// readLines passes on each line, or why it is refused, until ctx ends or the
+// FIFO is lost. Then it closes the FIFO.
+func (f *fifo) readLines(ctx context.Context, take func(line string, err error)) {
+	var watching sync.WaitGroup
+	defer watching.Wait()
+	defer f.close()
+	defer context.AfterFunc(ctx, f.close)()
+	watching.Go(func() {
+		var events [16 * unix.SizeofInotifyEvent]byte
+		for f.hasName() {
+			if _, err := f.changes.Read(events[:]); err != nil {
+				return
+			}
+		}
+		f.close()
+	})
+	for lines := newLineReader(&writers{raw: f.raw}); ctx.Err() == nil; {
+		if line, err := lines.next(); err == nil || errors.Is(err, errLongLine) {
+			take(string(line), err)
+		} else if !errors.Is(err, io.EOF) {
+			return
+		}
+	}
+}
+
+// hasName is whether the path still leads to this FIFO.
+func (f *fifo) hasName() bool {
+	ours, ourErr := f.file.Stat()
+	there, err := os.Stat(f.file.Name())
+	return ourErr == nil && err == nil && os.SameFile(ours, there)
+}
+
+// close may be called again, and from any goroutine.
+func (f *fifo) close() {
+	_ = f.file.Close()
+	_ = f.changes.Close()
+}
+
+// writers reads a FIFO. It returns io.EOF once each time the last writer leaves,
+// so that an unfinished line is not joined to the next writer's, and otherwise
+// waits without polling.
+type writers struct {
+	raw     syscall.RawConn
+	written bool // since the last io.EOF
+}
+
+func (w *writers) Read(p []byte) (n int, err error) {
+	closed := w.raw.Read(func(fd uintptr) (done bool) {
+		n, err = unix.Read(int(fd), p) // never blocks, so is never interrupted
+		return !errors.Is(err, unix.EAGAIN) && (n != 0 || w.written)
+	})
+	if err := errors.Join(closed, err); err != nil {
+		return 0, err
+	}
+	if w.written = n > 0; !w.written {
+		return 0, io.EOF
+	}
+	return n, nil
+}

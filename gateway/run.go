@@ -7,9 +7,14 @@ import (
 	"os"
 	"time"
 
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/config"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/hub"
 	"github.com/sendspin-gw/sendspin-gw/pluginapi"
 )
+
+// verdictPatience is how long plugins get to add their mistakes to those of a
+// file that is refused anyway.
+const verdictPatience = 3 * time.Second
 
 // Options are what a gateway needs beside its config. All may be left zero.
 type Options struct {
@@ -33,12 +38,21 @@ type Options struct {
 // stops its plugins and returns nil, all within two seconds. It returns an
 // error only if it cannot start.
 func Run(ctx context.Context, cfg *Config, options Options) error {
+	reload := func() (*config.Config, error) {
+		next, err := cfg.reload()
+		if err != nil && next != nil { // the hub would stop here, and never hear the plugins' verdicts
+			ctx, cancel := context.WithTimeout(ctx, verdictPatience)
+			defer cancel()
+			err = config.Join(err, inspector(next, options).Mistakes(ctx, next.Named()))
+		}
+		return next, err
+	}
 	return hub.Run(ctx, cfg.inner, hub.Options{
 		Builtins:      options.Builtins,
 		Version:       options.Version,
 		Log:           cmp.Or(options.Log, slog.New(slog.DiscardHandler)),
 		Clock:         pluginapi.Now,
-		Load:          cfg.reload,
+		Load:          reload,
 		Signals:       options.Reload,
 		Ready:         options.Ready,
 		Watchdog:      options.Watchdog,

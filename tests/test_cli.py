@@ -45,12 +45,12 @@ def test_commands_reach_a_zone_by_socket_and_by_pipe(stage, server, card):
 
 
 def test_status_shows_a_playing_zone_and_keeps_a_title_from_steering_the_terminal(playing, server):
-    server.track(fields={"title": "So \x1b[2JWhat\n", "artist": "Miles"}, primary=[1, 2, 3])
+    server.track(fields={"title": "Low \x1b[2JTide\n", "artist": "Lantern Quartet"}, primary=[1, 2, 3])
     wait_for(lambda: zone(playing)["title"], 5, "the title")
     table = playing.run("status")
     row = next(line for line in table.splitlines() if line.startswith("kitchen"))
     assert row.split()[:3] == ["kitchen", "playing", "100"]
-    assert all(part in row for part in ("µs", "Miles", "What"))
+    assert all(part in row for part in ("µs", "Lantern Quartet", "Tide"))
     assert "\x1b" not in table
 
 
@@ -137,6 +137,15 @@ def test_reload_prints_why_a_broken_file_changes_nothing(stage, card):
     stage.configure(**kitchen(None, {"name": "Galley"}))
     gateway.run("reload")
     wait_for(lambda: zone(gateway)["name"] == "Galley", 5, "the new name")
+
+
+def test_reload_lists_the_mistakes_of_the_file_and_of_plugins_together(stage, card):
+    gateway = stage.gateway(**kitchen(None))
+    stage.configure(**kitchen(None, {"max_volum": 3}, settings={"devise": "dac"}))
+    refused = gateway.cli("reload")
+    assert refused.returncode == 2
+    assert refused.stderr == gateway.cli("config", "check").stderr
+    assert len(refused.stderr.splitlines()) == 2
 
 
 def test_without_zones_the_speaker_is_found_by_mdns_and_keeps_its_identity_under_a_new_name(stage):
@@ -237,6 +246,14 @@ def test_doctor_gives_a_cure_for_each_failure(stage):
     for subject in ("http", "mDNS", "kitchen", "hall", "sink dac", "listener mqtt"):
         assert any(subject in line for line in failed), result.stdout
     assert result.stdout.count("Cure: ") == len(failed) == 6, result.stdout
+
+
+@pytest.mark.parametrize("mistake", [{"mnds": False}, {"sinks": {"default": {"plugin": "alas"}}}])
+def test_doctor_exits_like_every_command_on_a_mistake_in_the_config(stage, mistake):
+    stage.configure(**mistake)
+    result = stage.cli("doctor", "--config", stage.config)
+    assert result.returncode == 2
+    assert "did you mean" in result.stdout
 
 
 def test_the_troubleshooting_page_quotes_only_messages_that_the_program_has():

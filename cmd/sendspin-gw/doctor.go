@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -17,7 +18,8 @@ func (a *app) doctorCommand() *cobra.Command {
 		Short: "Find what keeps the gateway from playing, and print the cure",
 		Long: `Checks the config, the state folder, ports, mDNS, servers and Wi-Fi power saving, and has
 each plugin check what it depends on: cards, overlays, pipes, the broker. It changes
-nothing, and works with a gateway running or without. The exit status is 1 if a check fails.`,
+nothing, and works with a gateway running or without. The exit status is 1 if a check fails,
+and 2 if the config has a mistake.`,
 		Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
 			findings := gateway.Doctor(command.Context(), a.configPath, zone.fallback(), a.options())
@@ -35,7 +37,12 @@ nothing, and works with a gateway running or without. The exit status is 1 if a 
 			if _, err := io.WriteString(command.OutOrStdout(), text.String()); err != nil || failed == 0 {
 				return err
 			}
-			return fmt.Errorf("%d of %d checks failed", failed, len(findings))
+			summary := fmt.Sprintf("%d of %d checks failed", failed, len(findings))
+			_, err := gateway.CheckConfig(command.Context(), a.configPath, zone.fallback(), a.options())
+			if errors.Is(err, gateway.ErrInvalidConfig) { // the findings have said which
+				return fmt.Errorf("%w: %s", gateway.ErrInvalidConfig, summary)
+			}
+			return errors.New(summary)
 		},
 	}
 	zone.addTo(command)

@@ -54,9 +54,12 @@ done, 1 for failed, and 2 for wrong usage or a mistake in the config.`,
 		a.demoCommand(), a.pluginCommand(), snapcastCommand(), versionCommand(), manCommand(),
 	)
 	root.InitDefaultCompletionCmd()
+	root.InitDefaultHelpCmd()
 	for _, command := range root.Commands() {
 		if command.HasSubCommands() {
 			requireSubcommand(command)
+		} else if command.Name() == "help" {
+			command.Args = requireTopic
 		}
 	}
 	return root
@@ -91,6 +94,12 @@ func requireSubcommand(group *cobra.Command) {
 		}
 		return usageError{errors.New("a command is missing: " + advice)}
 	}
+}
+
+// requireTopic does the same for "help stauts".
+func requireTopic(help *cobra.Command, args []string) error {
+	_, _, err := help.Root().Find(args)
+	return err
 }
 
 // options returns how this program runs a gateway and its built-in plugins.

@@ -2,23 +2,17 @@ package main
 
 import (
 	"cmp"
-	"context"
-	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"maps"
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/sendspin-gw/sendspin-gw/gateway"
 )
-
-const watchEvery = time.Second
 
 func (a *app) statusCommand() *cobra.Command {
 	var asJSON, watch bool
@@ -51,46 +45,17 @@ keeps one from working. A sync error is the gateway's own estimate; positive is 
 	return command
 }
 
-func (a *app) watchStatus(ctx context.Context, out io.Writer, client *gateway.Client, asJSON bool) error {
-	const home, clearLine, clearBelow = "\x1b[H", "\x1b[K", "\x1b[J"
-	ticker := time.NewTicker(watchEvery)
-	defer ticker.Stop()
-	for wasAway := false; ; {
-		report, away := client.Status(ctx)
-		var err error
-		switch {
-		case ctx.Err() != nil:
-			return nil
-		case errors.Is(away, fs.ErrPermission):
-			return away
-		case !asJSON && isTerminal(out):
-			text := statusText(report)
-			if away != nil {
-				text = harmless(away.Error()) + "\n"
-			}
-			_, err = io.WriteString(out, home+strings.ReplaceAll(text, "\n", clearLine+"\n")+clearBelow)
-		case away != nil && !wasAway:
-			_, err = fmt.Fprintln(a.stderr, harmless(away.Error()))
-		case away != nil:
-		case asJSON:
-			err = writeJSON(out, report, "")
-		default:
-			_, err = fmt.Fprintln(out, statusText(report))
-		}
-		if err != nil {
-			return err
-		}
-		wasAway = away != nil
-		select {
-		case <-ctx.Done():
-		case <-ticker.C:
-		}
+func statusText(report gateway.Status) string {
+	tables, sentences := statusParts(report)
+	if sentences == "" {
+		return tables
 	}
+	return tables + "\n" + sentences
 }
 
-// statusText is a table for each kind of thing, and then the sentences, which
+// statusParts returns a table for each kind of thing, and the sentences, which
 // are too long for a table.
-func statusText(report gateway.Status) string {
+func statusParts(report gateway.Status) (tables, sentences string) {
 	var notes strings.Builder
 	note := func(subject, label string, sentence *string) {
 		if sentence != nil {
@@ -134,10 +99,7 @@ func statusText(report gateway.Status) string {
 			parts = append(parts, table(rows))
 		}
 	}
-	if notes.Len() > 0 {
-		parts = append(parts, notes.String())
-	}
-	return strings.Join(parts, "\n")
+	return strings.Join(parts, "\n"), notes.String()
 }
 
 func unlessProblem(state string, problem *string) string {

@@ -91,3 +91,13 @@ func isTerminal(w io.Writer) bool {
 	_, err := unix.IoctlGetTermios(int(file.Fd()), unix.TCGETS)
 	return err == nil
 }
+
+// terminalSize returns the classic size for one that tells none, as on a serial line.
+func terminalSize(w io.Writer) (width, height int) {
+	if file, ok := w.(*os.File); ok {
+		if size, err := unix.IoctlGetWinsize(int(file.Fd()), unix.TIOCGWINSZ); err == nil && size.Col > 0 && size.Row > 0 {
+			return int(size.Col), int(size.Row)
+		}
+	}
+	return 80, 24
+}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 	"unicode"
 	"unicode/utf8"
 
@@ -43,6 +44,21 @@ func TestEntitiesHaveTheirPromisedIDsAndReadOnlyTopicsThatExist(t *testing.T) {
 	for _, id := range []string{"sensor.ID_title", "sensor.ID_color", "image.ID_cover", "binary_sensor.ID_playing", "number.ID_volume", "button.ID_next"} {
 		if id = strings.Replace(id, "ID", "den_2", 1); !slices.Contains(ids, id) {
 			t.Errorf("%s is not among %q", id, ids)
+		}
+	}
+}
+
+func TestDiagnosticsAreUnknownUntilTheyAreMeasured(t *testing.T) {
+	v := view{Zone: zoneCalled("den")}
+	v.Player.Present = true
+	for measured, want := range map[pluginapi.Diagnostics]string{
+		{}:                      "", // zeros would read as a buffer that has run dry
+		{Buffered: time.Second}: `{"buffered_ms":1000,"sync_error_us":0}`,
+	} {
+		v.Diagnostics = measured
+		facts := zoneFacts(everything(), "ID", v, moment{})
+		if got := facts[slices.IndexFunc(facts, func(f fact) bool { return f.topic == "ID/diagnostics" })].payload; string(got) != want {
+			t.Errorf("got %q, want %q", got, want)
 		}
 	}
 }

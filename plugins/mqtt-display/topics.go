@@ -80,7 +80,7 @@ func zoneFacts(s settings, base string, v view, at moment) []fact {
 		text("server", plain(v.Connection.Server)),
 		data("problem", encode(object{"problem": only[any](v.Problem != "", plain(v.Problem))})),
 		text("pairing_code", only(s.PairingCode, v.Connection.PairingCode)),
-		data("diagnostics", only(player.Present, encode(map[string]int64{
+		data("diagnostics", only(v.Diagnostics != pluginapi.Diagnostics{}, encode(map[string]int64{
 			"sync_error_us": v.Diagnostics.SyncError.Microseconds(),
 			"buffered_ms":   v.Diagnostics.Buffered.Milliseconds(),
 		}))),

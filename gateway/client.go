@@ -27,17 +27,29 @@ var (
 
 type (
 	// Status is the report of a running gateway, as in "sendspin-gw status --json".
+	// It has a field for each key there: BufferedMS for buffered_ms, and so on.
 	Status = status.Gateway
 	// ZoneStatus is a zone's part of a [Status].
 	ZoneStatus = status.Zone
 	// Pairing is a server that a zone is paired with.
 	Pairing = status.Pairing
-	// CommandHelp describes a command of [Client.Command].
-	CommandHelp = zone.CommandHelp
 )
 
+// CommandHelp describes a command of [Client.Command].
+type CommandHelp struct {
+	Name  string
+	Value string // its forms, as in "40|+5|-5"; in brackets if optional; empty if it takes none
+	Help  string
+}
+
 // Commands lists what [Client.Command] takes.
-func Commands() []CommandHelp { return zone.Commands() }
+func Commands() []CommandHelp {
+	var all []CommandHelp
+	for _, command := range zone.Commands() {
+		all = append(all, CommandHelp{command.Name, command.Value, command.Help})
+	}
+	return all
+}
 
 // CheckCommand finds, without a gateway, a command that is misspelt or has the
 // wrong kind of value. The zone has the last word on the value itself.

@@ -1,5 +1,6 @@
 // Package status defines the report of a running gateway. Its JSON is a
-// contract: keys may be added, never renamed or removed.
+// contract, and so are its types, which package gateway exports under aliases:
+// keys and fields may be added, never renamed or removed.
 package status
 
 // Gateway is the whole report.

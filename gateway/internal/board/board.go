@@ -9,6 +9,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/bell"
 	"github.com/sendspin-gw/sendspin-gw/pluginapi"
 )
 
@@ -46,7 +47,7 @@ func (b *Board) touch(id string) {
 	for reader := range b.readers {
 		if reader.follows(id) {
 			reader.changed[id] = struct{}{}
-			reader.wake()
+			reader.ready.Ring()
 		}
 	}
 }
@@ -63,7 +64,7 @@ func (b *Board) Show(visual pluginapi.Visual) {
 			reader.visuals = reader.visuals[1:]
 		}
 		reader.visuals = append(reader.visuals, visual)
-		reader.wake()
+		reader.ready.Ring()
 	}
 }
 
@@ -78,7 +79,7 @@ func (b *Board) Zone(id string) (pluginapi.Zone, bool) {
 // Read starts a reader of the named zones (nil for all) and kinds of visual.
 // It is ready at once, with the current state.
 func (b *Board) Read(zones []string, kinds []pluginapi.VisualKind) *Reader {
-	reader := &Reader{board: b, zones: zones, kinds: kinds, changed: map[string]struct{}{}, ready: make(chan struct{}, 1)}
+	reader := &Reader{board: b, zones: zones, kinds: kinds, changed: map[string]struct{}{}, ready: bell.New()}
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.readers == nil {
@@ -90,7 +91,7 @@ func (b *Board) Read(zones []string, kinds []pluginapi.VisualKind) *Reader {
 			reader.changed[id] = struct{}{}
 		}
 	}
-	reader.wake()
+	reader.ready.Ring()
 	return reader
 }
 
@@ -101,7 +102,7 @@ type Reader struct {
 	kinds   []pluginapi.VisualKind
 	changed map[string]struct{}
 	visuals []pluginapi.Visual
-	ready   chan struct{}
+	ready   bell.Bell
 }
 
 // News is what was posted since a reader last looked.
@@ -138,7 +139,7 @@ func (r *Reader) Follow(zones []string) {
 	for id := range r.board.zones {
 		if r.follows(id) != (zones == nil || slices.Contains(zones, id)) {
 			r.changed[id] = struct{}{}
-			r.wake()
+			r.ready.Ring()
 		}
 	}
 	r.zones = zones
@@ -152,10 +153,3 @@ func (r *Reader) Close() {
 }
 
 func (r *Reader) follows(id string) bool { return r.zones == nil || slices.Contains(r.zones, id) }
-
-func (r *Reader) wake() {
-	select {
-	case r.ready <- struct{}{}:
-	default:
-	}
-}

@@ -13,6 +13,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/bell"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/board"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/clock"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/config"
@@ -47,7 +48,7 @@ type hub struct {
 	shelf     playout.Shelf
 	announcer *discovery.Announcer
 
-	changed  chan struct{} // a plugin or the web page has news for the zones' profiles
+	changed  bell.Bell // a plugin or the web page has news for the zones' profiles
 	reloads  chan chan error
 	watching atomic.Bool // a web page is open
 
@@ -80,7 +81,7 @@ func Run(ctx context.Context, cfg *config.Config, options Options) error {
 		life:      life,
 		store:     state,
 		announcer: discovery.NewAnnouncer(options.Log),
-		changed:   make(chan struct{}, 1),
+		changed:   bell.New(),
 		reloads:   make(chan chan error),
 		retry:     time.NewTimer(retryServices),
 		cfg:       &config.Config{StateDir: cfg.StateDir},
@@ -95,7 +96,9 @@ func Run(ctx context.Context, cfg *config.Config, options Options) error {
 		announcing.stop()
 	}()
 
-	if err := h.apply(cfg); err != nil {
+	if err := h.apply(cfg); ctx.Err() != nil {
+		return nil // asked to stop before it had started
+	} else if err != nil {
 		return err
 	}
 	if err := h.unreachable(); err != nil {
@@ -165,14 +168,6 @@ func (h *hub) awaitUnits() {
 	}
 	for _, service := range h.services.all() {
 		service.stop()
-	}
-}
-
-// notify has Run look at the zones' profiles and problems again.
-func (h *hub) notify() {
-	select {
-	case h.changed <- struct{}{}:
-	default:
 	}
 }
 

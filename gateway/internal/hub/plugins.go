@@ -23,15 +23,15 @@ type pluginUnit struct {
 	hub        *hub
 	name, path string // of the plugin
 	supervisor *pluginhost.Supervisor
+	routed     chan struct{} // closed once zones is set
+	routeOnce  sync.Once
 
 	mu       sync.Mutex
 	met      bool     // a process has told its wishes
-	routed   bool     // zones is set
 	zones    []string // nil for all
 	wants    pluginapi.Wants
 	reader   *board.Reader // nil unless a process listens
 	reported trouble.Log   // that process's own problem
-	ready    chan struct{} // closed once routed
 }
 
 // sinkUnit is a sink with its sync task.
@@ -43,9 +43,9 @@ type sinkUnit struct {
 func (h *hub) newPluginUnit(host *pluginhost.Host, section, id string, plugin config.Plugin) *pluginUnit {
 	entry, _ := host.Find(plugin.Name) // if it has gone, the supervisor says so
 	return &pluginUnit{
-		hub: h, name: plugin.Name, path: entry.Path, ready: make(chan struct{}),
+		hub: h, name: plugin.Name, path: entry.Path, routed: make(chan struct{}),
 		reported:   trouble.Log{To: h.Log.With(strings.TrimSuffix(section, "s"), id)},
-		supervisor: host.Supervisor(h.cfg, section, id, h.notify),
+		supervisor: host.Supervisor(h.cfg, section, id, h.changed.Ring),
 	}
 }
 
@@ -65,7 +65,7 @@ func (h *hub) startSink(host *pluginhost.Host, id string) *sinkUnit {
 	unit := &sinkUnit{
 		pluginUnit: h.newPluginUnit(host, pluginhost.Sinks, id, sink.Plugin),
 		task: playout.NewTask(playout.Options{
-			Clock: h.Clock, Log: h.Log.With("sink", id), Changed: h.notify,
+			Clock: h.Clock, Log: h.Log.With("sink", id), Changed: h.changed.Ring,
 			ByFrames: sink.Correction == "frames", IdleClose: sink.IdleClose, KeepOpen: sink.IdleClose == config.Never,
 		}),
 	}
@@ -94,7 +94,7 @@ func (u *pluginUnit) meet(process *pluginhost.Process) {
 	u.mu.Lock()
 	u.met, u.wants = true, pluginhost.Wants(process.Wants)
 	u.mu.Unlock()
-	u.hub.notify()
+	u.hub.changed.Ring()
 }
 
 func (u *pluginUnit) starting() bool {
@@ -111,7 +111,7 @@ func (u *sinkUnit) starting() bool {
 // because a listener takes its first update for the whole truth.
 func (u *pluginUnit) listen(ctx context.Context, process *pluginhost.Process) {
 	select {
-	case <-u.ready:
+	case <-u.routed:
 	case <-process.Dead():
 		return
 	case <-ctx.Done():
@@ -137,10 +137,7 @@ func (u *pluginUnit) follow(zones []string) {
 	if u.zones = zones; u.reader != nil {
 		u.reader.Follow(zones)
 	}
-	if !u.routed {
-		u.routed = true
-		close(u.ready)
-	}
+	u.routeOnce.Do(func() { close(u.routed) })
 }
 
 func (u *pluginUnit) wishes() pluginapi.Wants {

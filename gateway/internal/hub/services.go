@@ -91,7 +91,7 @@ func (h *hub) adjustServices() {
 			Address: cfg.HTTP, Token: h.store.WebToken(), Gateway: h, Board: &h.board, Log: h.Log,
 			Watching: func(open bool) {
 				h.watching.Store(open)
-				h.notify()
+				h.changed.Ring()
 			},
 		})
 	})

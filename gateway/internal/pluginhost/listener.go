@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/bell"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/board"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/clock"
 	"github.com/sendspin-gw/sendspin-gw/pluginapi/pluginpb"
@@ -34,7 +35,7 @@ type Listener struct {
 // sends updates, so that none of the three can hold up another.
 type listening struct {
 	Listener
-	ready    chan struct{}
+	ready    bell.Bell
 	commands chan *pluginpb.Command
 
 	sending sync.Mutex
@@ -51,7 +52,7 @@ func (l Listener) Run(ctx context.Context) {
 		l.Process.Kill(fmt.Errorf("does not listen: %w", l.Process.explain(err)))
 		return
 	}
-	session := &listening{Listener: l, stream: stream, ready: make(chan struct{}, 1), commands: make(chan *pluginpb.Command, maxQueuedCommands)}
+	session := &listening{Listener: l, stream: stream, ready: bell.New(), commands: make(chan *pluginpb.Command, maxQueuedCommands)}
 	var group sync.WaitGroup
 	defer group.Wait()
 	group.Go(func() { session.runCommands(call) })
@@ -85,10 +86,7 @@ func (l *listening) receive() error {
 		}
 		switch message := response.GetResponse().(type) {
 		case *pluginpb.ListenResponse_Ready:
-			select {
-			case l.ready <- struct{}{}:
-			default:
-			}
+			l.ready.Ring()
 		case *pluginpb.ListenResponse_Problem:
 			l.Report(sentence(message.Problem.GetText()))
 		case *pluginpb.ListenResponse_Command:

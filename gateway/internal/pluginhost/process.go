@@ -86,7 +86,7 @@ func (p *Process) Stop() (obeyed bool) {
 		}
 		p.die(errStopped)
 		_ = p.runner.lifeline.Close()
-		obeyed = closedWithin(p.runner.exited, stopGrace)
+		obeyed = p.runner.awaitExit(stopGrace)
 		p.Kill(errStopped)
 		if p.conn != nil {
 			_ = p.conn.Close()

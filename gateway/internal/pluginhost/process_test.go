@@ -209,6 +209,23 @@ func TestUnfitPluginsAreRefusedByNameWithTheCure(t *testing.T) {
 	wantError(t, err, "./absent is missing")
 }
 
+func TestStartThatIsAlreadyTooLateDoesNotWaitForTheHandshake(t *testing.T) {
+	t.Parallel()
+	host := &Host{Builtins: map[string][]string{"mute": {"sleep", "60"}}}
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	done := make(chan error)
+	for range 20 { // it races with the process's start
+		go func() {
+			_, err := host.Start(ctx, "mute")
+			done <- err
+		}()
+		if _, ran := errors.AsType[*RunError](receive(t, done)); !ran {
+			t.Fatal("it must not pass for a mistake in the config")
+		}
+	}
+}
+
 func TestMistakesPointAtTheirLine(t *testing.T) {
 	t.Parallel()
 	for want, cfg := range map[string]*config.Config{

@@ -34,6 +34,7 @@ type runner struct {
 	handshake     *io.PipeReader
 	handshakeLine chan string // holds the first line of output once it has come
 
+	killed chan struct{} // closed by the first Kill, which may come before Start
 	exited chan struct{} // closed when the process is reaped
 	quiet  chan struct{} // closed when its output is read too
 
@@ -49,7 +50,10 @@ func newRunner(command, env []string, log *pluginLog) *runner {
 	// A stopped plugin must be woken to see its lifeline end. That signal also comes
 	// when a mere thread of ours exits, which is why it is not one that kills.
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGCONT}
-	return &runner{cmd: cmd, log: log, handshakeLine: make(chan string, 1), exited: make(chan struct{}), quiet: make(chan struct{})}
+	return &runner{
+		cmd: cmd, log: log, handshakeLine: make(chan string, 1),
+		killed: make(chan struct{}), exited: make(chan struct{}), quiet: make(chan struct{}),
+	}
 }
 
 func (r *runner) Start(context.Context) error {
@@ -60,9 +64,7 @@ func (r *runner) Start(context.Context) error {
 	r.cmd.Stdout, r.cmd.Stderr, r.cmd.ExtraFiles = theirStdout, theirStderr, []*os.File{theirLifeline}
 	err := errors.Join(err1, err2, err3)
 	if err == nil {
-		r.mu.Lock()
-		err = r.cmd.Start()
-		r.mu.Unlock()
+		err = r.spawn()
 	}
 	if err != nil {
 		closeAll(stdout, stderr, lifeline)
@@ -87,6 +89,15 @@ func (r *runner) Start(context.Context) error {
 	return nil
 }
 
+func (r *runner) spawn() error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if isClosed(r.killed) {
+		return errors.New("its start was called off")
+	}
+	return r.cmd.Start()
+}
+
 // readStdout gives go-plugin the first line, and the log the rest.
 func (r *runner) readStdout(stdout io.Reader, handshake *io.PipeWriter) {
 	reader := bufio.NewReaderSize(stdout, maxLogLine)
@@ -105,8 +116,8 @@ func (r *runner) reap() {
 	for errors.Is(unix.Waitid(unix.P_PID, r.cmd.Process.Pid, &unix.Siginfo{}, unix.WEXITED|unix.WNOWAIT, nil), unix.EINTR) {
 		continue
 	}
-	_ = r.Kill(context.Background())
 	r.mu.Lock()
+	r.killGroup()
 	r.reaped = true
 	r.mu.Unlock()
 	_ = r.cmd.Wait() // the outcome is in ProcessState
@@ -116,11 +127,32 @@ func (r *runner) reap() {
 func (r *runner) Kill(context.Context) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	if !isClosed(r.killed) {
+		close(r.killed)
+	}
+	r.killGroup()
+	return nil
+}
+
+// killGroup needs the lock.
+func (r *runner) killGroup() {
 	if r.cmd.Process != nil && !r.reaped {
 		_ = r.cmd.Process.Kill() // it may have left its group
 		_ = syscall.Kill(-r.cmd.Process.Pid, syscall.SIGKILL)
 	}
-	return nil
+}
+
+// awaitExit reports whether the process exits within a limit. It gives up as
+// soon as the process is killed, since a driver may hold that one in the kernel.
+func (r *runner) awaitExit(limit time.Duration) bool {
+	timer := time.NewTimer(limit)
+	defer timer.Stop()
+	select {
+	case <-r.exited:
+	case <-r.killed:
+	case <-timer.C:
+	}
+	return isClosed(r.exited)
 }
 
 func (r *runner) Wait(context.Context) error {
@@ -158,6 +190,15 @@ func (r *runner) PluginToHost(network, address string) (string, string, error) {
 
 func (r *runner) HostToPlugin(network, address string) (string, string, error) {
 	return network, address, nil
+}
+
+func isClosed(signal <-chan struct{}) bool {
+	select {
+	case <-signal:
+		return true
+	default:
+		return false
+	}
 }
 
 func closeAll(files ...*os.File) {

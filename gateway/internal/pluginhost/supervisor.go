@@ -13,7 +13,8 @@ const (
 	longestBackoff = 16 * time.Second
 	// settledAfter is how long a process must last for its successor to start at once.
 	settledAfter = 2 * time.Second
-	// shutdownLimit covers the fade, the closing of the device and the exit.
+	// shutdownLimit covers the fade, the closing of the device and the exit. With
+	// reapLimit after it, it stays under the two seconds that a shutdown may take.
 	shutdownLimit = 1600 * time.Millisecond
 )
 
@@ -79,7 +80,7 @@ func (s *Supervisor) runOne(ctx context.Context, use func(*Process)) (lasted tim
 		return 0, err
 	}
 	defer context.AfterFunc(ctx, func() {
-		if !closedWithin(process.runner.exited, shutdownLimit) {
+		if !process.runner.awaitExit(shutdownLimit) {
 			process.Kill(errStopped)
 		}
 	})()

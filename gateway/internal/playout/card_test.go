@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math/rand/v2"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/clock"
@@ -23,6 +24,9 @@ type card struct {
 	random  *rand.Rand
 	playing sync.WaitGroup
 
+	load atomic.Int64 // percent of a write's length that passes first, as if in rendering it
+	leap atomic.Int64 // frames by which its marks are wrong
+
 	mu       sync.Mutex
 	fault    error
 	underrun bool
@@ -30,6 +34,7 @@ type card struct {
 	writes   int
 	open     bool
 	levels   []int
+	levelAt  clock.Local // when the last was set
 }
 
 func (c *card) with(change func()) {
@@ -44,7 +49,7 @@ func (c *card) Offer(context.Context) (offer pluginapi.Offer, err error) {
 }
 
 func (c *card) SetVolume(_ context.Context, level int) error {
-	c.with(func() { c.levels = append(c.levels, level) })
+	c.with(func() { c.levels, c.levelAt = append(c.levels, level), c.now() })
 	return nil
 }
 
@@ -95,10 +100,11 @@ func (d *dac) Close() {
 }
 
 func (d *dac) Write(epoch uint32, first int64, pcm []byte) {
+	time.Sleep(d.format.Duration(int64(len(pcm)/d.format.FrameBytes()) * d.load.Load() / 100))
 	d.with(func() {
 		d.writes++
 		at := int(first-d.next) * d.format.FrameBytes()
-		if epoch != d.epoch || at+len(pcm) <= 0 {
+		if epoch != d.epoch || at+len(pcm) <= 0 || first-d.next > 2*int64(d.format.Rate) {
 			return
 		} else if at < 0 {
 			pcm, at = pcm[-at:], 0
@@ -123,7 +129,7 @@ func (d *dac) playEpoch() (err error) {
 		now := d.now()
 		played := int64(now.Sub(began).Seconds() / frameSeconds)
 		shown := played - played%max(1, d.format.Frames(d.step))
-		report.Marks = append(report.Marks, Mark{shown, now.Add(d.offer.Latency)})
+		report.Marks = append(report.Marks, Mark{shown + d.leap.Load(), now.Add(d.offer.Latency)})
 		d.with(func() {
 			if err = d.fault; d.underrun {
 				err = errUnderrun

@@ -15,6 +15,7 @@ type cursor struct {
 	fade    float64 // from 0, silent, to 1
 	leaving bool    // is fading out, to jump or to stop
 	err     float64 // seconds late
+	dryAt   int64   // the end of the run, if the last frames rendered were fading towards it
 	jumps   int64
 }
 
@@ -41,9 +42,10 @@ const lookAheadMicros = 25000
 // lossy is the depth of audio that has been computed, not copied.
 const lossy = 32
 
-// player renders a source at a cursor. It holds only scratch memory.
+// player renders a source at a cursor. Nothing in it needs to be rewound.
 type player struct {
 	source     *Source
+	reader     *reader
 	resamplers resamplers
 	window     planes
 }
@@ -79,6 +81,12 @@ func (p *player) play(c *cursor, out planes, when cue) (bits int) {
 	return bits
 }
 
+// want has the stream decoded up to a time. It needs the source's lock.
+func (p *player) want(until float64) {
+	p.reader.wanted = max(p.reader.wanted, until)
+	p.source.stream.decode(until)
+}
+
 // align looks for audio in the next frames, and puts the cursor exactly where
 // it is due. It returns how many frames of silence come first.
 func (p *player) align(c *cursor, frames int, when cue) (silence int) {
@@ -87,6 +95,7 @@ func (p *player) align(c *cursor, frames int, when cue) (silence int) {
 	}
 	p.source.mu.Lock()
 	defer p.source.mu.Unlock()
+	p.want(when.after(frames).micros)
 	r := p.source.stream.find(when.after(1).micros, when.after(frames).micros)
 	if r == nil {
 		return frames
@@ -116,7 +125,8 @@ func (p *player) track(c *cursor, out planes, when cue) (frames, bits int) {
 	}
 
 	p.source.mu.Lock()
-	p.source.stream.decode(when.after(out.frames()).micros + lookAheadMicros)
+	p.want(when.after(out.frames()).micros + lookAheadMicros)
+	c.followChanges()
 	bits = c.measure(when)
 	frames, step, slip := c.plan(out.frames(), when, whole)
 	if frames > 0 {
@@ -140,6 +150,19 @@ func (p *player) track(c *cursor, out planes, when cue) (frames, bits int) {
 	c.place = c.place.plus(float64(frames)*step + float64(slip))
 	c.moveOn(end, next)
 	return frames, bits
+}
+
+// followChanges keeps the sound smooth if the end of the run has moved since
+// the frames before the cursor were rendered.
+func (c *cursor) followChanges() {
+	framesTo := func(end int64) float64 { return position{frame: end}.minus(c.place) }
+	for c.run.heir != nil && framesTo(c.run.keptUntil) >= c.run.fadeFrames() {
+		c.run = c.run.heir
+	}
+	if c.dryAt != 0 && (c.run.end() > c.dryAt || c.run.next != nil) {
+		// Audio has come after all: fade back in from where the fade had got to.
+		c.fade = min(c.fade, framesTo(c.dryAt)/c.run.fadeFrames())
+	}
 }
 
 // measure updates the error, and starts to fade out if the cursor cannot stay.
@@ -202,10 +225,13 @@ func (c *cursor) applyFade(out planes, rate int) {
 // carries its error along, so that a change of format makes no jump.
 func (c *cursor) moveOn(end int64, next *run) {
 	past := c.place.minus(position{frame: end})
+	c.dryAt = 0
 	switch {
 	case c.leaving && c.fade == 0, past >= 0 && next == nil:
 		c.run, c.err = nil, 0
 	case past >= 0:
 		c.run, c.place = next, position{}.plus(past*float64(next.rate)/float64(c.run.rate))
+	case next == nil && -past < c.run.fadeFrames():
+		c.dryAt = end
 	}
 }

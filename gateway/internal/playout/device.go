@@ -63,19 +63,19 @@ func (t *Task) chooseFormat(offer pluginapi.Offer) pluginapi.Format {
 }
 
 // shouldClose tells whether the device has been idle for long enough, or needs
-// another format.
+// another format. It never cuts a sound short.
 func (t *Task) shouldClose(now clock.Local) bool {
-	open, best := t.session.format, t.chooseFormat(t.session.offer)
-	if best.Channels > open.Channels {
-		return true
-	} else if slices.ContainsFunc(t.voices, (*voice).sounding) {
+	switch {
+	case slices.ContainsFunc(t.voices, (*voice).sounding):
 		return false
-	}
-	if t.busyAt < now {
+	case t.session.outgrown:
+		return true
+	case t.busyAt < now:
 		return now.Sub(t.busyAt) >= t.IdleClose
 	}
 	// Only at the stream's own rate is frames mode bit-exact.
-	return t.ByFrames && best.Rate != open.Rate && slices.ContainsFunc(t.voices, func(v *voice) bool { return v.look.rate == best.Rate })
+	best := t.chooseFormat(t.session.offer).Rate
+	return t.ByFrames && best != t.session.format.Rate && slices.ContainsFunc(t.voices, func(v *voice) bool { return v.look.rate == best })
 }
 
 func (t *Task) close() {

@@ -144,16 +144,18 @@ func (l *line) withoutEarly(points []point) []point {
 
 // envelope returns the likeliest line under the points, given that lateness is
 // exponential and that slopes far from the expected one are unusual. With few
-// points it so keeps to that; with many it is the line closest to them all.
+// points it keeps to that slope; with many it is the line closest to them all.
+// It overwrites the points.
 func envelope(points []point, expected, lowest, highest float64) (offset, slope float64) {
 	var mean point
 	for _, p := range points {
 		mean.x += p.x / float64(len(points))
 		mean.y += p.y / float64(len(points))
 	}
+	count, hull := len(points), lowerHull(points)
 	touch := func(slope float64) (x, offset float64) {
 		offset = math.Inf(1)
-		for _, p := range points {
+		for _, p := range hull {
 			if y := p.y - slope*p.x; y < offset {
 				x, offset = p.x, y
 			}
@@ -165,7 +167,7 @@ func envelope(points []point, expected, lowest, highest float64) (offset, slope 
 		slope = (lowest + highest) / 2
 		x, offset := touch(slope)
 		late := mean.y - slope*mean.x - offset + markNoise/5
-		if float64(max(len(points)-3, 0))*(x-mean.x)/late+(slope-expected)/(usualSkew*usualSkew) > 0 {
+		if float64(max(count-3, 0))*(x-mean.x)/late+(slope-expected)/(usualSkew*usualSkew) > 0 {
 			highest = slope
 		} else {
 			lowest = slope
@@ -173,4 +175,20 @@ func envelope(points []point, expected, lowest, highest float64) (offset, slope 
 	}
 	_, offset = touch(slope)
 	return offset, slope
+}
+
+// lowerHull returns the few points that a line from below can touch, in the
+// same memory. The points are in order of x.
+func lowerHull(points []point) []point {
+	hull := points[:0]
+	for _, p := range points {
+		for n := len(hull); n >= 2; n-- {
+			if a, b := hull[n-2], hull[n-1]; (b.x-a.x)*(p.y-a.y) > (b.y-a.y)*(p.x-a.x) {
+				break
+			}
+			hull = hull[:n-1]
+		}
+		hull = append(hull, p)
+	}
+	return hull
 }

@@ -3,6 +3,7 @@ package playout
 import (
 	"context"
 
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/clock"
 	"github.com/sendspin-gw/sendspin-gw/pluginapi"
 )
 
@@ -27,10 +28,34 @@ func (t *Task) mixerSource() *Source {
 func (t *Task) prepareMixer(ctx context.Context, play bool) error {
 	if source := t.mixerSource(); source != nil {
 		return t.mixer.set(ctx, source.level(), true)
-	} else if t.offer.Volume == pluginapi.HardwareVolume && play && len(t.voices) > 0 {
-		return t.mixer.set(ctx, 100, true)
+	} else if play && t.sharesMixer() {
+		return t.mixer.setFull(ctx)
 	}
 	return nil
+}
+
+// adjustMixer follows the zone's volume, and a reload that gives an open device
+// a second zone. The control then goes to full only once the audio that was
+// rendered without software volume has been heard.
+func (t *Task) adjustMixer(ctx context.Context, now clock.Local) error {
+	source := t.mixerSource()
+	switch {
+	case !t.probed:
+	case source != nil:
+		t.mixer.full, t.mixer.sharedAt = false, 0
+		return t.mixer.set(ctx, source.level(), false)
+	case t.mixer.full || t.session == nil || !t.sharesMixer():
+	case t.mixer.sharedAt == 0:
+		t.mixer.sharedAt = now
+	case now.Sub(t.mixer.sharedAt) > t.session.lead+renderAtLeast:
+		return t.mixer.setFull(ctx)
+	}
+	return nil
+}
+
+// sharesMixer tells whether the sink has a control that no one zone can have.
+func (t *Task) sharesMixer() bool {
+	return t.offer.Volume == pluginapi.HardwareVolume && len(t.voices) > 0 && t.mixerSource() == nil
 }
 
 // mixer keeps a sink's hardware volume and a zone's volume equal.
@@ -38,6 +63,9 @@ type mixer struct {
 	sink  Sink
 	level int // where the control stands, if known
 	known bool
+
+	full     bool        // has been set to full for software volume
+	sharedAt clock.Local // when the voices changed to software volume
 
 	events chan int // levels set by others; nil while nobody watches
 	cancel context.CancelFunc
@@ -60,6 +88,12 @@ func (m *mixer) set(ctx context.Context, level int, force bool) error {
 		m.watch(ctx)
 	}
 	return nil
+}
+
+func (m *mixer) setFull(ctx context.Context) error {
+	err := m.set(ctx, 100, true)
+	m.full = err == nil
+	return err
 }
 
 func (m *mixer) watch(ctx context.Context) {

@@ -58,12 +58,18 @@ type run struct {
 	follows bool // is some run's next
 
 	cancelled bool // is no longer part of the stream
+
+	// When its end is cancelled, heir carries on with the frames before keptUntil.
+	heir      *run
+	keptUntil int64
 }
 
 func (r *run) last() *piece { return &r.pieces[len(r.pieces)-1] }
 
 // end returns the number of the frame after the last.
 func (r *run) end() int64 { return r.last().first + int64(r.last().audio.frames()) }
+
+func (r *run) fadeFrames() float64 { return fadeTime.Seconds() * float64(r.rate) }
 
 func (r *run) beginsAt() float64 { return float64(r.pieces[0].at) }
 
@@ -80,6 +86,18 @@ func (r *run) positionAt(micros float64) (place position, bits int) {
 	// The bound keeps a clock that has leapt by years from overflowing.
 	frames := min(max((micros-float64(p.at))*float64(r.rate)/1e6, -1e15), 1e15)
 	return position{frame: p.first}.plus(frames), p.bits
+}
+
+// cancelFrom takes the run out of the stream, and returns one of its pieces
+// before a time, or nil. The run itself stays whole, for a voice that is already
+// past the cut to fade out on.
+func (r *run) cancelFrom(at clock.Server) (heir *run) {
+	r.cancelled = true
+	if kept := slices.IndexFunc(r.pieces, func(p piece) bool { return p.at >= at }); kept > 0 {
+		r.heir = &run{rate: r.rate, pieces: slices.Clone(r.pieces[:kept]), follows: r.follows}
+		r.keptUntil = r.heir.end()
+	}
+	return r.heir
 }
 
 // cutAt shortens the last piece to end at a later chunk's time, and returns by how much.
@@ -110,7 +128,7 @@ func (r *run) read(dst planes, from int64) {
 	}
 	end := r.end()
 	if r.next == nil {
-		length := fadeTime.Seconds() * float64(r.rate)
+		length := r.fadeFrames()
 		for frame := max(from, end-int64(length)); frame < min(to, end); frame++ {
 			dst.scale(int(frame-from), fadeCurve(float64(end-frame)/length))
 		}

@@ -3,6 +3,7 @@ package playout
 import (
 	"errors"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/clock"
@@ -12,6 +13,7 @@ import (
 const (
 	// blocksPerSecond sets the grid on which speed changes and rendering can resume.
 	blocksPerSecond = 100
+	blockTime       = time.Second / blocksPerSecond
 
 	// These count from the moment that the sink hands audio to its device.
 	renderAhead   = 650 * time.Millisecond // outlasts the gap between two reports
@@ -28,8 +30,10 @@ const (
 	shortEpoch     = time.Second
 	maxShortEpochs = 10
 
-	// writeBytes keeps a message within gRPC's pooled buffers of 32 KiB.
-	writeBytes = 32000
+	// The machine is too slow when the sink has overtaken the task this often,
+	// without the task keeping ahead for caughtUpAfter in between.
+	maxOvertakes  = 3
+	caughtUpAfter = 3 * time.Second
 )
 
 // session is an open device, and what has been written to its timeline.
@@ -39,7 +43,9 @@ type session struct {
 	offer  pluginapi.Offer
 	slips  bool
 
-	epoch       uint32
+	// outgrown is set while the voices fade out for a device with more channels.
+	outgrown bool
+
 	epochAt     clock.Local
 	shortEpochs int // in a row
 	line        *line
@@ -48,24 +54,24 @@ type session struct {
 
 	blockFrames int64
 	next        int64 // the first block not yet rendered
-	soundUntil  int64 // the sink holds no sound from this block on
 
-	bus      *bus
-	scratch  planes
-	pcm      []byte // rendered blocks not yet sent
-	pcmSound bool
+	overtakes  int
+	aheadSince clock.Local // 0 right after the sink has overtaken us
+
+	bus     *bus
+	scratch planes
+	out     outbox
 }
 
 func newSession(device Device, format pluginapi.Format, offer pluginapi.Offer, slips bool, line *line, now clock.Local) *session {
 	frames := format.Rate / blocksPerSecond
-	blockBytes := frames * format.FrameBytes()
 	line.restart(format.Rate)
 	return &session{
 		device: device, format: format, offer: offer, slips: slips, line: line, epochAt: now,
 		blockFrames: int64(frames),
 		bus:         newBus(format, frames),
 		scratch:     planes{}.resize(frames),
-		pcm:         make([]byte, 0, max(1, writeBytes/blockBytes)*blockBytes),
+		out:         newOutbox(device, format, frames),
 	}
 }
 
@@ -74,12 +80,12 @@ func (s *session) report(progress Progress, now clock.Local) (restarted bool) {
 	if now.Sub(s.epochAt) > shortEpoch {
 		s.shortEpochs = 0
 	}
-	if progress.Epoch != s.epoch {
-		if restarted = s.epoch != 0; restarted {
+	if progress.Epoch != s.out.epoch {
+		if restarted = s.out.epoch != 0; restarted {
 			s.shortEpochs++
 		}
-		s.epochAt = now
-		s.epoch, s.next, s.soundUntil, s.lead = progress.Epoch, 0, 0, 0
+		s.epochAt, s.next, s.lead = now, 0, 0
+		s.out.restart(progress.Epoch)
 		s.line.restart(s.format.Rate)
 	}
 	s.taken = progress.Next
@@ -101,6 +107,16 @@ func (s *session) useless(now clock.Local) error {
 	return nil
 }
 
+// tooSlow tells whether rendering keeps falling behind the device.
+func (s *session) tooSlow() bool { return s.overtakes >= maxOvertakes }
+
+func (s *session) setOutgrown(outgrown bool, voices []*voice) {
+	for _, v := range voices {
+		v.stale = v.stale || outgrown != s.outgrown
+	}
+	s.outgrown = outgrown
+}
+
 // blockAt returns the first block that is heard at or after t.
 func (s *session) blockAt(t clock.Local) int64 {
 	return (max(0, s.line.frameAt(t)) + s.blockFrames - 1) / s.blockFrames
@@ -113,22 +129,25 @@ func (s *session) timeOf(block int64) clock.Local { return s.line.timeOf(block *
 func (s *session) render(voices []*voice, now clock.Local) (deadline clock.Local) {
 	taking := now.Add(s.lead)
 	first := max(s.blockAt(taking.Add(writeTransit)), (s.taken+s.blockFrames-1)/s.blockFrames)
+	overtaken := s.next*s.blockFrames < s.taken || s.next < s.blockAt(taking.Add(-s.offer.Buffer/2))
+	s.countOvertakes(overtaken && s.next > 0, now)
 	switch {
-	case s.next*s.blockFrames < s.taken || s.next < s.blockAt(taking.Add(-s.offer.Buffer/2)):
-		// The sink has overtaken us, as after a freeze, and has played silence.
+	case overtaken: // as after a freeze, the sink has played silence
 		s.next = first
+		s.out.hurry()
 		for _, v := range voices {
 			v.reset()
 		}
-	case s.next > first && s.isStale(voices, first):
-		s.next = first
-		for _, v := range voices {
-			v.rewind(first)
-		}
+	case s.next <= first: // nothing can be replaced
+	case slices.ContainsFunc(voices, func(v *voice) bool { return v.stale }):
+		s.rewind(voices, first)
+		s.out.hurry()
+	case s.clocksMoved(voices, first):
+		s.rewind(voices, first)
 	}
 
 	until := min(s.blockAt(s.horizon(voices, taking)), first+blocksPerSecond)
-	when := cue{frameMicros: s.line.frameSeconds() * 1e6, rate: s.format.Rate, slips: s.slips}
+	when := cue{frameMicros: s.line.frameSeconds() * 1e6, rate: s.format.Rate, slips: s.slips, stop: s.outgrown}
 	for _, v := range voices {
 		v.stale = false
 		v.forget(s.blockAt(now) - 1)
@@ -137,28 +156,41 @@ func (s *session) render(voices []*voice, now clock.Local) (deadline clock.Local
 		for _, v := range voices {
 			v.render(s.bus, s.scratch, s.next, s.timeOf(s.next), when)
 		}
-		s.emit(s.next)
+		s.out.add(s.next, s.bus)
 	}
-	// Should we stall, what is left of an older rendering must not be heard.
-	block, stale := s.next, s.soundUntil
-	for ; block < stale; block++ {
-		s.emit(block)
+	s.out.finish(s.next, s.bus)
+	if deadline = now.Add(renderBy / 2); s.outgrown {
+		return deadline // to close as soon as the fade has been heard
 	}
-	s.flush(block)
-	s.soundUntil = min(s.soundUntil, s.next)
-	return max(s.timeOf(s.next).Add(-s.lead-renderBy), now.Add(renderBy/2))
+	return max(deadline, s.timeOf(s.next).Add(-s.lead-renderBy))
 }
 
-// isStale tells whether anything that the replaceable blocks rest on has changed.
-func (s *session) isStale(voices []*voice, first int64) bool {
+func (s *session) countOvertakes(overtaken bool, now clock.Local) {
+	switch {
+	case overtaken:
+		s.overtakes, s.aheadSince = s.overtakes+1, 0
+	case s.aheadSince == 0:
+		s.aheadSince = now
+	case now.Sub(s.aheadSince) > caughtUpAfter:
+		s.overtakes = 0
+	}
+}
+
+func (s *session) rewind(voices []*voice, block int64) {
+	s.next = block
+	for _, v := range voices {
+		v.rewind(block)
+	}
+}
+
+// clocksMoved tells whether the replaceable blocks were rendered for other times
+// than they now have.
+func (s *session) clocksMoved(voices []*voice, first int64) bool {
 	limit := float64(staleMicros)
 	if s.line.young() {
 		limit /= 5 // the first note is placed by the best fit there is in time
 	}
 	for _, v := range voices {
-		if v.stale {
-			return true
-		}
 		for _, block := range []int64{first, s.next - 1} {
 			if saved := v.checkpoint(block); saved != nil && v.look.busy && math.Abs(v.micros(s.timeOf(block))-saved.micros) > limit {
 				return true
@@ -178,30 +210,8 @@ func (s *session) horizon(voices []*voice, taking clock.Local) clock.Local {
 		end, dries := v.Source.stream.driesAt(until)
 		v.Source.mu.Unlock()
 		if dries && end > v.micros(taking) {
-			horizon = horizon.Add(-seconds((until-end)/1e6) - 2*time.Second/blocksPerSecond)
+			horizon = horizon.Add(-seconds((until-end)/1e6) - 2*blockTime)
 		}
 	}
 	return max(horizon, taking.Add(renderAtLeast))
-}
-
-// emit moves the bus to the next write, as the given block.
-func (s *session) emit(block int64) {
-	filled := len(s.pcm)
-	s.pcm = s.pcm[:filled+int(s.blockFrames)*s.format.FrameBytes()]
-	sound := s.bus.drain(s.pcm[filled:])
-	s.pcmSound = s.pcmSound || sound || block < s.soundUntil
-	if sound {
-		s.soundUntil = max(s.soundUntil, block+1)
-	}
-	if len(s.pcm) == cap(s.pcm) {
-		s.flush(block + 1)
-	}
-}
-
-// flush sends the blocks before the given one, unless they are silence over silence.
-func (s *session) flush(before int64) {
-	if s.pcmSound {
-		s.device.Write(s.epoch, before*s.blockFrames-int64(len(s.pcm)/s.format.FrameBytes()), s.pcm)
-	}
-	s.pcm, s.pcmSound = s.pcm[:0], false
 }

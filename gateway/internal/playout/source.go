@@ -21,10 +21,6 @@ const (
 
 	// keepPlayed is how long audio is kept after its time.
 	keepPlayed = 100 * time.Millisecond
-	// startPatience is how long a stream without audio keeps a device busy.
-	startPatience = 2 * time.Second
-	// leadWindow is the time over which the server's lead is judged.
-	leadWindow = time.Second
 )
 
 // Source is a zone's stream and volume, between the zone that fills it and the
@@ -43,7 +39,7 @@ type Source struct {
 	encoding *encoding // of the chunks to come; nil if they cannot be decoded
 	openedAt clock.Local
 	lead     leadMeter
-	readers  map[*voice]reader
+	readers  []*reader
 }
 
 // settings is what a sync task renders by. It takes a copy for each pass.
@@ -52,21 +48,15 @@ type settings struct {
 	delay time.Duration
 	level int
 	muted bool
-	edits int // counts the changes that make rendered audio stale
 }
 
 // serverMicros returns the stream time that is to be heard at t.
 func (s settings) serverMicros(t clock.Local) float64 { return s.clock.ServerMicros(t.Add(s.delay)) }
 
-type reader struct {
-	wake chan<- struct{}
-	trim time.Duration
-}
-
 // NewSource returns a silent source. volumeMoved may wait for the zone, but
 // not for long.
 func NewSource(now clock.Clock, log *slog.Logger, shelf *Shelf, volumeMoved func(level int)) *Source {
-	return &Source{now: now, volumeMoved: volumeMoved, stream: stream{log: log, shelf: shelf}, readers: map[*voice]reader{}}
+	return &Source{now: now, volumeMoved: volumeMoved, stream: stream{log: log, shelf: shelf}}
 }
 
 // SetClock gives the latest estimate of the server's clock.
@@ -117,8 +107,13 @@ func (s *Source) Append(at clock.Server, data []byte) error {
 		return fmt.Errorf("the server sent over %v of audio that overlaps itself", maxOverlap)
 	}
 	s.lead.note(now, s.settings.clock.ToLocal(at).Sub(now)-s.settings.delay)
+	isFirst := s.stream.empty()
 	if s.stream.add(chunk{at: at, data: data, encoding: s.encoding}) {
-		s.edited()
+		for _, reader := range s.readers {
+			if isFirst || float64(at) < reader.wanted {
+				reader.edited()
+			}
+		}
 	}
 	return nil
 }
@@ -197,9 +192,8 @@ func (s *Source) level() int {
 }
 
 func (s *Source) edited() {
-	s.settings.edits++
 	for _, reader := range s.readers {
-		nudge(reader.wake)
+		reader.edited()
 	}
 }
 
@@ -210,71 +204,4 @@ func (s *Source) expire(now clock.Local) {
 		trim = min(trim, reader.trim)
 	}
 	s.stream.expire(s.settings.serverMicros(now.Add(trim - keepPlayed)))
-}
-
-func (s *Source) attach(v *voice, wake chan<- struct{}) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.readers[v] = reader{wake, v.Trim}
-}
-
-func (s *Source) detach(v *voice) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	delete(s.readers, v)
-}
-
-// outlook is a source as a sync task finds it on waking.
-type outlook struct {
-	settings
-	busy bool // there is audio, or there is about to be
-	rate int  // of the audio that comes next; 0 if unknown
-
-	// lead is the most that the server has lately sent ahead, if leadKnown.
-	lead      time.Duration
-	leadKnown bool
-}
-
-func (s *Source) outlook(now clock.Local) outlook {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.expire(now)
-	look := outlook{settings: s.settings, rate: s.stream.firstRate()}
-	look.lead, look.leadKnown = s.lead.best(now)
-	look.leadKnown = look.leadKnown && s.open
-	look.busy = s.open && (!s.stream.empty() || look.leadKnown || now.Sub(s.openedAt) < startPatience)
-	if look.rate == 0 && s.encoding != nil {
-		look.rate = s.encoding.format.Rate
-	}
-	return look
-}
-
-// leadMeter keeps how far ahead of their time chunks arrive at best. A few
-// late ones, as after joining, do not count against the server.
-type leadMeter struct {
-	since, lastAt clock.Local
-	current, last time.Duration
-	started, full bool
-}
-
-func (m *leadMeter) note(now clock.Local, lead time.Duration) {
-	switch {
-	case !m.started || now.Sub(m.lastAt) > 2*leadWindow:
-		*m = leadMeter{since: now, current: lead, started: true}
-	case now.Sub(m.since) > leadWindow:
-		m.since, m.current, m.last, m.full = now, lead, m.current, true
-	}
-	m.lastAt, m.current = now, max(m.current, lead)
-}
-
-func (m *leadMeter) best(now clock.Local) (lead time.Duration, known bool) {
-	return max(m.current, m.last), m.full && now.Sub(m.lastAt) < 2*leadWindow
-}
-
-// nudge wakes whoever waits on a channel with room for one, without blocking.
-func nudge(wake chan<- struct{}) {
-	select {
-	case wake <- struct{}{}:
-	default:
-	}
 }

@@ -120,6 +120,12 @@ func (t *Task) outputProblem(v *voice) string {
 	if most := slices.Max(t.offer.Channels); v.Channels != nil && v.channelsNeeded() > most {
 		return fmt.Sprintf("an output uses channel %d, but the device has only channels 0 to %d: correct the output's channels", v.channelsNeeded()-1, most-1)
 	}
+	if v.look.damage != nil {
+		return fmt.Sprintf("the server's audio does not decode (%v): put another format first in the zone's formats", v.look.damage)
+	}
+	if v.look.busy && t.session != nil && t.session.tooSlow() {
+		return `this machine cannot keep up with the audio: give it less to do, or use "correction: frames" and a format at the device's own rate`
+	}
 	if needed := t.lead + v.Trim; v.look.leadKnown && v.look.lead < needed {
 		const step = 50 * time.Millisecond
 		return fmt.Sprintf("audio comes too late to play: the server sends it about %d ms ahead and this sink needs %d ms; lower the sink's buffer_ms, or have the server send earlier",

@@ -25,6 +25,10 @@ const (
 	// maxOverlap bounds the audio that is decoded only to be cut away.
 	maxOverlap = 10 * time.Second
 
+	// lastingDamage is how many chunks in a row must fail for it to be a problem.
+	lastingDamage = 10
+
+	// maxSpare is how many buffers of played pieces are kept for the next.
 	maxSpare = 16
 )
 
@@ -58,18 +62,29 @@ type stream struct {
 	queuedBytes int
 	spare       []planes // buffers of played pieces
 
-	// wanted is the latest time that a reader has asked for. A chunk before it
-	// belongs where silence or a fade has been rendered.
-	wanted  float64
 	overlap time.Duration // cut away, less what has been kept since
-	damaged int
+	damage  damage
+}
+
+// damage is the record of the chunks that did not decode.
+type damage struct {
+	last   error
+	inARow int
+	logged bool
+}
+
+// lasting returns the cause if the damage is more than a passing gap.
+func (d damage) lasting() error {
+	if d.inARow < lastingDamage {
+		return nil
+	}
+	return d.last
 }
 
 func (s *stream) empty() bool { return len(s.runs) == 0 && len(s.queue) == 0 }
 
-// add queues a chunk, and reports whether readers should look again.
-func (s *stream) add(c chunk) (urgent bool) {
-	urgent = s.empty() || float64(c.at) < s.wanted
+// add queues a chunk, unless it is a repeat or far out of order.
+func (s *stream) add(c chunk) (queued bool) {
 	place := len(s.queue)
 	for place > 0 && s.queue[place-1].at >= c.at {
 		if place--; s.queue[place].at == c.at || len(s.queue)-place > reorderDepth {
@@ -78,10 +93,7 @@ func (s *stream) add(c chunk) (urgent bool) {
 	}
 	s.queue = slices.Insert(s.queue, place, c)
 	s.queuedBytes += chunkHeader + len(c.data)
-	if urgent {
-		s.wanted = math.Inf(-1) // once is enough until they have looked
-	}
-	return urgent
+	return true
 }
 
 func (s *stream) pop() chunk {
@@ -96,7 +108,7 @@ func (s *stream) clear() {
 	for _, r := range s.runs {
 		r.cancelled = true
 	}
-	*s = stream{log: s.log, shelf: s.shelf, spare: s.spare, wanted: math.Inf(-1)}
+	*s = stream{log: s.log, shelf: s.shelf, spare: s.spare}
 }
 
 // clearFrom reports whether it dropped anything that was already decoded.
@@ -108,13 +120,13 @@ func (s *stream) clearFrom(at clock.Server) (urgent bool) {
 	}
 	for r := s.lastRun(); r != nil && r.last().at >= at; r = s.lastRun() {
 		urgent = true
-		if len(r.pieces) > 1 {
-			r.pieces = slices.Delete(r.pieces, len(r.pieces)-1, len(r.pieces))
-			continue
+		s.runs = s.runs[:len(s.runs)-1]
+		next := r.cancelFrom(at)
+		if before := s.lastRun(); before != nil && before.next != nil {
+			before.next = next
 		}
-		r.cancelled, s.runs = true, s.runs[:len(s.runs)-1]
-		if before := s.lastRun(); before != nil {
-			before.next = nil
+		if next != nil {
+			s.runs = append(s.runs, next)
 		}
 	}
 	return urgent
@@ -186,9 +198,8 @@ func (s *stream) driesAt(until float64) (at float64, dries bool) {
 	return 0, false
 }
 
-// find returns the first run with audio between two times.
+// find returns the first run with decoded audio between two times.
 func (s *stream) find(from, until float64) *run {
-	s.decode(until)
 	for _, r := range s.runs {
 		if r.endsAt() > from && r.beginsAt() < until {
 			return r
@@ -199,7 +210,6 @@ func (s *stream) find(from, until float64) *run {
 
 // decode decodes every chunk that begins before a time.
 func (s *stream) decode(until float64) {
-	s.wanted = max(s.wanted, until)
 	for len(s.queue) > 0 && float64(s.queue[0].at) < until && s.overlap <= maxOverlap {
 		s.decodeNext()
 	}
@@ -225,11 +235,13 @@ func (s *stream) decodeNext() {
 	}
 	audio, shared, err := s.audioOf(c)
 	if err != nil || audio.frames() == 0 {
-		if s.damaged++; s.damaged == 1 {
+		if !s.damage.logged {
 			s.log.Warn("skipping damaged audio", "format", c.encoding.format.String(), "error", err)
 		}
+		s.damage = damage{last: err, inARow: s.damage.inARow + 1, logged: true}
 		return
 	}
+	s.damage.inARow = 0
 
 	format := c.encoding.format
 	p := piece{at: c.at, audio: audio, bits: format.Bits, shared: shared}

@@ -106,6 +106,33 @@ func TestDelayAndTrimPlayEarlier(t *testing.T) {
 	})
 }
 
+func TestOddRatesAndLongOffsetsPlayOnTime(t *testing.T) {
+	for name, c := range map[string]struct {
+		streamRate, cardRate int
+		trim, delay, latency time.Duration
+	}{
+		"a card whose blocks are not 10 ms": {streamRate: 44100, cardRate: 11025},
+		"the widest step down":              {streamRate: 192000, cardRate: 8000},
+		"a step up":                         {streamRate: 8000, cardRate: 22050},
+		"long after its time":               {streamRate: 8000, cardRate: 8000, trim: -2 * time.Second},
+		"long before its time":              {streamRate: 8000, cardRate: 8000, trim: time.Second, delay: 5 * time.Second, latency: 4 * time.Second},
+	} {
+		t.Run(name, func(t *testing.T) {
+			simulate(t, func(s *setup) { s.card.offer.Rates, s.card.offer.Latency, s.card.ppm = []int{c.cardRate}, c.latency, 0 }, func(s *stage) {
+				s.stride = 7
+				s.task.SetOutputs([]Output{{Source: s.source, Trim: c.trim}})
+				s.source.SetDelay(c.delay)
+				s.encode(c.streamRate, 24)
+				lead := max(c.trim, 0) + c.delay + c.latency + 400*ms
+				first := s.schedule(lead).Add(-c.trim - c.delay) // whole turns, which the ear cannot see
+				end := s.stream(first.Sub(s.now())+time.Second, lead+2*time.Second)
+				s.wantSilence(0, first.Add(-ms))
+				s.wantSync(first.Add(15*ms), end, 200*us) // at 8 kHz a mark is late by up to 125 µs
+			})
+		})
+	}
+}
+
 func TestJoinsARunningStreamInSync(t *testing.T) {
 	simulate(t, nil, func(s *stage) {
 		s.encode(48000, 24)

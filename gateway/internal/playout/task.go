@@ -12,8 +12,9 @@
 //     single frames (cursor.go, tracker.go).
 //  5. A voice applies an output's EQ, volume and channels (voice.go), and the
 //     bus mixes the voices and dithers (bus.go).
-//  6. The blocks are written well ahead. When volume, stream or clocks change,
-//     the voices go back to a checkpoint and the near future is written again.
+//  6. The blocks are written well ahead (outbox.go). When volume, stream or
+//     clocks change, the voices go back to a checkpoint and the near future is
+//     written again.
 //
 // The goroutine in Task.Run owns all of this but the Source, which has a lock.
 package playout
@@ -25,6 +26,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/bell"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/clock"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/trouble"
 	"github.com/sendspin-gw/sendspin-gw/pluginapi"
@@ -34,7 +36,8 @@ const (
 	retryBusy = 500 * time.Millisecond // while there is audio to play
 	retryIdle = 2 * time.Second        // only to keep the status true
 
-	// longestFade bounds the wait for the last fade to be heard.
+	// longestFade bounds the wait for the last fade to be heard, but for the time
+	// that it needs to get through the device's own buffer.
 	longestFade = 400 * time.Millisecond
 )
 
@@ -51,7 +54,7 @@ type Options struct {
 // Task is the sync task of one sink. It outlives the sink's processes.
 type Task struct {
 	Options
-	wake chan struct{}
+	wake bell.Bell
 
 	voices     []*voice
 	resamplers resamplers
@@ -76,7 +79,7 @@ type Task struct {
 
 // NewTask returns a task with no outputs.
 func NewTask(options Options) *Task {
-	return &Task{Options: options, wake: make(chan struct{}, 1), resamplers: resamplers{}, trouble: trouble.Log{To: options.Log}}
+	return &Task{Options: options, wake: bell.New(), resamplers: resamplers{}, trouble: trouble.Log{To: options.Log}}
 }
 
 // SetOutputs replaces the outputs. Those that stay play on undisturbed, and
@@ -86,7 +89,7 @@ func (t *Task) SetOutputs(outputs []Output) {
 	t.mu.Lock()
 	t.outputs = outputs
 	t.mu.Unlock()
-	nudge(t.wake)
+	t.wake.Ring()
 }
 
 // Run plays on a sink until it is dead, or until the context ends and the sound
@@ -155,18 +158,19 @@ func (t *Task) step(ctx context.Context) (deadline clock.Local, ok bool) {
 	if busy {
 		t.busyAt = now
 	}
-	if t.session != nil && t.shouldClose(now) {
-		t.close()
+	if t.session != nil {
+		t.session.setOutgrown(t.chooseFormat(t.session.offer).Channels > t.session.format.Channels, t.voices)
+		if t.shouldClose(now) {
+			t.close()
+		}
 	}
 	if t.session == nil && (busy || !t.probed) && now >= t.retryAt {
 		t.open(ctx, busy)
 		now = t.Clock()
 		t.refresh(now) // the offer may have changed who applies the volume
 	}
-	if source := t.mixerSource(); source != nil && t.probed {
-		if err := t.mixer.set(ctx, source.level(), false); err != nil {
-			t.fail(err)
-		}
+	if err := t.adjustMixer(ctx, now); err != nil && ctx.Err() == nil {
+		t.fail(err)
 	}
 	switch {
 	case t.session == nil && busy:
@@ -192,14 +196,13 @@ func (t *Task) adoptOutputs() {
 	t.voices = slices.DeleteFunc(t.voices, func(v *voice) bool {
 		gone := v.retired && !v.sounding()
 		if gone {
-			v.Source.detach(v)
+			v.detach()
 		}
 		return gone
 	})
 	for _, output := range outputs {
 		if !slices.ContainsFunc(t.voices, func(v *voice) bool { return !v.retired && v.equal(output) }) {
-			v := newVoice(output, t.resamplers)
-			v.Source.attach(v, t.wake)
+			v := newVoice(output, t.resamplers, t.wake)
 			if t.voices = append(t.voices, v); t.session != nil {
 				v.fit(t.session.format)
 			}
@@ -229,7 +232,8 @@ func (t *Task) fadeOut(timer *time.Timer, dead <-chan struct{}) {
 		v.retired, v.stale = true, true
 	}
 	t.session.render(t.voices, t.Clock())
-	timer.Reset(min(t.session.lead+writeTransit+fadeTime+3*time.Second/blocksPerSecond, longestFade))
+	const fadeEnds = writeTransit + fadeTime + 3*blockTime
+	timer.Reset(max(min(t.session.lead+fadeEnds, longestFade), t.session.offer.Buffer+fadeEnds))
 	select {
 	case <-timer.C:
 	case <-dead:
@@ -242,7 +246,7 @@ func (t *Task) leave() {
 	t.mixer.stop()
 	t.publish()
 	for _, v := range t.voices {
-		v.Source.detach(v)
+		v.detach()
 	}
 	t.voices = nil
 }

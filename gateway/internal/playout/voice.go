@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/bell"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/clock"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/dsp"
 	"github.com/sendspin-gw/sendspin-gw/pluginapi"
@@ -73,9 +74,13 @@ type checkpoint struct {
 	sounding bool
 }
 
-func newVoice(output Output, shared resamplers) *voice {
-	return &voice{Output: output, player: player{source: output.Source, resamplers: shared}, stale: true}
+// newVoice returns a voice that rings wake when its source changes, until detach.
+func newVoice(output Output, shared resamplers, wake bell.Bell) *voice {
+	reader := output.Source.attach(wake, output.Trim)
+	return &voice{Output: output, player: player{source: output.Source, reader: reader, resamplers: shared}, stale: true}
 }
+
+func (v *voice) detach() { v.Source.detach(v.player.reader) }
 
 // fit adapts the voice to a newly opened device.
 func (v *voice) fit(format pluginapi.Format) {
@@ -100,7 +105,7 @@ func (v *voice) reset() {
 
 // refresh takes the source's present state for a pass.
 func (v *voice) refresh(now clock.Local, volume pluginapi.VolumeControl) {
-	v.look = v.Source.outlook(now)
+	v.look = v.Source.outlook(v.player.reader, now)
 	level := math.Pow(10, v.GainDB/20)
 	switch {
 	case v.look.muted, volume == pluginapi.HardwareVolume && v.look.level == 0: // a control's lowest step may not be silence
@@ -148,7 +153,7 @@ func (v *voice) sounding() bool {
 func (v *voice) render(b *bus, scratch planes, block int64, heardAt clock.Local, when cue) {
 	when.micros = v.micros(heardAt)
 	when.frameMicros *= 1 + min(max(v.look.clock.Drift, -maxDrift), maxDrift)
-	when.stop = v.retired || v.channels == nil
+	when.stop = when.stop || v.retired || v.channels == nil
 	v.history = append(v.history, checkpoint{block: block, before: v.state, micros: when.micros})
 	saved, state := &v.history[len(v.history)-1], &v.state
 

@@ -60,7 +60,7 @@ type Trust struct {
 	Mismatch bool
 }
 
-// Conn is a connection after the hellos. Its methods never block, except Run.
+// Conn is a connection after the hellos. Its methods never block, except Run and Answers.
 type Conn struct {
 	Server ServerInfo
 	Trust  Trust // of the first handshake; see [Rekeyed]

@@ -17,9 +17,18 @@ type Handler interface {
 	// Handle takes an event. Only [ClockChanged] may come from a second goroutine.
 	Handle(Event)
 	// Audio takes a chunk, and may keep it. An error ends the connection.
-	Audio(at clock.Server, data []byte) error
+	Audio(Chunk) error
 	// Visual takes a frame, and may keep it.
 	Visual(Visual)
+}
+
+// Chunk is a piece of the audio stream.
+type Chunk struct {
+	At   clock.Server // of its first sample
+	Data []byte
+
+	Ahead   time.Duration // from its sending to At; 0 if the server does not tell
+	Arrived clock.Local
 }
 
 // Activation is what a server wants to use the connection for.

@@ -2,7 +2,10 @@ package connection
 
 import (
 	"context"
+	"crypto/tls"
+	"crypto/x509"
 	"errors"
+	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"slices"
@@ -95,6 +98,7 @@ func TestProbeSaysWhatIsWrong(t *testing.T) {
 	}
 	for want, handler := range map[string]http.HandlerFunc{
 		"HTTP status 404":   http.NotFound,
+		"user:password@":    func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusUnauthorized) },
 		"over 65536 bytes":  func(w http.ResponseWriter, _ *http.Request) { w.Header().Set("X", strings.Repeat("x", 1<<20)) },
 		"speaks neither":    answering(func(*websocket.Conn, wire.Message, []byte) {}),
 		"unsupported_suite": reply(wire.ServerError{Reason: "unsupported_suite"}),
@@ -128,5 +132,29 @@ func TestProbeEndsWithItsContext(t *testing.T) {
 	})))
 	if !errors.Is(err, ErrSilent) {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestACertificateThatIsNotTrustedIsExplained(t *testing.T) {
+	server := httptest.NewUnstartedServer(http.NotFoundHandler())
+	server.Config.ErrorLog = slog.NewLogLogger(slog.DiscardHandler, slog.LevelDebug)
+	server.StartTLS()
+	defer server.Close()
+	for want, url := range map[string]string{
+		"SSL_CERT_FILE": "wss://" + server.Listener.Addr().String(),
+		"use ws://":     strings.Replace(listen(t, http.NotFound), "ws:", "wss:", 1),
+	} {
+		if _, err := Probe(t.Context(), url); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func TestAnExpiredCertificateReadsTheSameEachTime(t *testing.T) {
+	at := func(now string) string {
+		return plain(&tls.CertificateVerificationError{Err: x509.CertificateInvalidError{Reason: x509.Expired, Detail: "current time " + now}}).Error()
+	}
+	if first, second := at("12:00"), at("12:01"); first != second || !strings.Contains(first, "expired") {
+		t.Errorf("%q, then %q", first, second)
 	}
 }

@@ -3,7 +3,6 @@ package connection
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/clock"
@@ -53,19 +52,23 @@ func (r *reader) run() error {
 
 func (r *reader) nextEncrypted() error {
 	frame, arrived, err := r.readEncrypted()
-	switch {
-	case err != nil || r.closing.Load():
+	if err != nil || r.closing.Load() {
 		return err
-	case frame[0] == wire.TypeJSON:
+	}
+	return r.frame(frame, arrived)
+}
+
+func (r *reader) frame(frame []byte, arrived clock.Local) error {
+	if frame[0] == wire.TypeJSON {
 		return r.json(frame[1:], arrived)
 	}
-	return r.binary(frame)
+	return r.binary(frame, arrived)
 }
 
 func (r *reader) nextLegacy() error {
 	text, message, err := r.socket.read(max(maxMessage, int(r.imageRoom.Load())))
 	arrived := r.config.Clock()
-	r.time.heard.Store(true)
+	r.time.heard.Add(1)
 	switch {
 	case err != nil || r.closing.Load():
 		return err
@@ -76,7 +79,7 @@ func (r *reader) nextLegacy() error {
 	case text:
 		return r.json(message, arrived)
 	}
-	return r.binary(message)
+	return r.binary(message, arrived)
 }
 
 // readEncrypted returns the next whole frame, which is valid until the one after.
@@ -84,7 +87,7 @@ func (c *Conn) readEncrypted() (frame []byte, arrived clock.Local, err error) {
 	for frame == nil {
 		text, message, err := c.socket.read(secure.MaxMessage)
 		arrived = c.config.Clock()
-		c.time.heard.Store(true)
+		c.time.heard.Add(1)
 		if err != nil {
 			return nil, 0, err
 		}
@@ -218,32 +221,16 @@ func (r *reader) activate(a Activation) {
 	}
 }
 
-func (r *reader) binary(frame []byte) error {
+func (r *reader) binary(frame []byte, arrived clock.Local) error {
 	switch kind := frame[0]; {
 	case !r.activated:
 		return errors.New("binary data before the first activation")
 	case kind == wire.TypeAudio && r.roles.Has(wire.RolePlayer):
-		return r.audio(frame)
+		return r.audio(frame, arrived)
 	case wire.IsArtwork(kind) && r.roles.Has(wire.RoleArtwork):
 		return r.artwork(frame)
 	case kind >= wire.TypeLoudness && kind <= wire.TypePeak && r.roles.Has(wire.RoleVisualizer):
 		return r.visual(frame)
 	}
 	return nil
-}
-
-func (r *reader) audio(frame []byte) error {
-	var chunk wire.Audio
-	var err error
-	if r.Server.Dialect == Legacy {
-		var stamped wire.Stamped
-		stamped, err = wire.ParseStamped(frame)
-		chunk.Timestamp, chunk.Data = stamped.Timestamp, stamped.Data
-	} else {
-		chunk, err = wire.ParseAudio(frame)
-	}
-	if err != nil || !r.streams.Has(wire.RolePlayer) {
-		return err
-	}
-	return r.handler.Audio(clock.Server(chunk.Timestamp), slices.Clone(chunk.Data))
 }

@@ -127,6 +127,8 @@ func dialOne(ctx context.Context, dial DialFunc, address string) (*Socket, error
 	switch {
 	case ctx.Err() != nil:
 		return nil, errors.New("it does not answer")
+	case errors.Is(err, websocket.ErrBadHandshake) && response.StatusCode == http.StatusUnauthorized:
+		return nil, errors.New("it answers with HTTP status 401: put the right user:password@ in the URL")
 	case errors.Is(err, websocket.ErrBadHandshake):
 		return nil, fmt.Errorf("it answers with HTTP status %d, not as a Sendspin server", response.StatusCode)
 	}
@@ -177,6 +179,11 @@ func (s *Socket) read(limit int) (text bool, message []byte, err error) {
 		s.buffer = message
 	}
 	return kind == websocket.TextMessage, message, nil
+}
+
+// ping may run beside a write. A failure shows as silence.
+func (s *Socket) ping(timeout time.Duration) {
+	_ = s.ws.WriteControl(websocket.PingMessage, nil, time.Now().Add(timeout))
 }
 
 func (s *Socket) write(kind int, message []byte) error {

@@ -3,6 +3,9 @@ package connection
 import (
 	"errors"
 	"fmt"
+	"math"
+	"slices"
+	"time"
 
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/clock"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/codec"
@@ -45,6 +48,28 @@ func (r *reader) streamStart(m *wire.StreamStart) error {
 		r.visuals.change(r.Conn, func(v *legacyVisuals) { v.open = r.Server.Dialect == Legacy })
 	}
 	return nil
+}
+
+func (r *reader) audio(frame []byte, arrived clock.Local) error {
+	var chunk wire.Audio
+	var err error
+	if r.Server.Dialect == Legacy {
+		var stamped wire.Stamped
+		stamped, err = wire.ParseStamped(frame)
+		chunk.Timestamp, chunk.Data = stamped.Timestamp, stamped.Data
+	} else {
+		chunk, err = wire.ParseAudio(frame)
+	}
+	if err != nil || !r.streams.Has(wire.RolePlayer) {
+		return err
+	}
+	if chunk.SendAhead == math.MaxUint32 { // it has saturated
+		chunk.SendAhead = 0
+	}
+	return r.handler.Audio(Chunk{
+		At: clock.Server(chunk.Timestamp), Data: slices.Clone(chunk.Data),
+		Ahead: time.Duration(chunk.SendAhead) * time.Microsecond, Arrived: arrived,
+	})
 }
 
 func (r *reader) streamClear(m *wire.StreamClear) {

@@ -6,8 +6,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/gorilla/websocket"
-
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/clock"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/timesync"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/wire"
@@ -21,13 +19,14 @@ const maxUnanswered = 15
 type timekeeper struct {
 	conn    *Conn
 	handler Handler
-	heard   atomic.Bool // anything, since the last timeout
+	heard   atomic.Uint32 // counts messages and pongs
 
 	mu         sync.Mutex // taken after conn.writing, and never held for a write
 	tracker    timesync.Tracker
 	timer      *time.Timer // nil before the start
 	stopped    bool
 	unanswered int
+	heardThen  uint32 // at the last timeout
 }
 
 // Clock returns the estimate of the server's clock, and false while there is none.
@@ -46,12 +45,25 @@ func (c *Conn) SetPlaying(playing bool) {
 	k.arm()
 }
 
+// Answers pings the server, and reports whether anything is heard of it in that
+// time. It blocks.
+func (c *Conn) Answers(within time.Duration) bool {
+	before, over := c.time.heard.Load(), time.After(within)
+	c.socket.ping(within)
+	select {
+	case <-c.ctx.Done():
+		return false
+	case <-over:
+		return c.time.heard.Load() != before
+	}
+}
+
 func (k *timekeeper) attach(c *Conn, handler Handler) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	k.conn, k.handler = c, handler
 	c.socket.ws.SetPongHandler(func(string) error {
-		k.heard.Store(true)
+		k.heard.Add(1)
 		return nil
 	})
 }
@@ -88,8 +100,8 @@ func (k *timekeeper) tick() {
 	timedOut := !k.stopped && k.tracker.Waiting() && k.tracker.Due() <= k.conn.config.Clock()
 	if timedOut {
 		k.unanswered++
-		if k.heard.Swap(false) {
-			k.unanswered = 0
+		if heard := k.heard.Load(); heard != k.heardThen {
+			k.unanswered, k.heardThen = 0, heard
 		}
 	}
 	silent := k.unanswered >= maxUnanswered
@@ -100,7 +112,7 @@ func (k *timekeeper) tick() {
 		return
 	}
 	if timedOut { // a server may drop time requests, but has to answer this
-		_ = k.conn.socket.ws.WriteControl(websocket.PingMessage, nil, time.Now().Add(writeTimeout))
+		k.conn.socket.ping(writeTimeout)
 	}
 	k.request(false)
 }

@@ -2,12 +2,16 @@ package zone
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/connection"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/secure"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/store"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/wire"
 )
+
+// twinPatience is how long a connection has to show life when its server calls again.
+const twinPatience = 2 * time.Second
 
 // The ranks of connections that compete for a zone.
 const (
@@ -115,6 +119,22 @@ func (z *Zone) displaces(s *session, a connection.Activation, incumbent *session
 		return z.playedLast(s) && !z.playedLast(incumbent)
 	}
 	return ours >= theirs
+}
+
+// dropDeadTwin keeps a server that has lost power or network from being refused
+// in favour of its own dead connection: after a refusal it would not call again.
+// It runs on the newcomer's goroutine, which can afford to wait.
+func (s *session) dropDeadTwin(a connection.Activation) {
+	z := s.zone
+	var twin *session
+	s.do(func() {
+		if c := z.current; c != nil && c != s && c.conn.Server == s.conn.Server && !z.displaces(s, a, c) {
+			twin = c
+		}
+	})
+	if twin != nil && !twin.conn.Answers(twinPatience) {
+		twin.do(func() { z.abort(twin, connection.ErrSilent) })
+	}
 }
 
 func (z *Zone) dismiss(s *session, pairing bool, reason wire.Reason) {

@@ -182,3 +182,38 @@ func TestAStrangerCannotMakeALockedZoneSeemToPlay(t *testing.T) {
 		}
 	}, locked)
 }
+
+func TestAZoneThatHasLostItsServerKeepsAnnouncingItself(t *testing.T) {
+	play(t, func(s *scene) {
+		announcedIn := func(d time.Duration) int {
+			before := look(s, &s.announced)
+			time.Sleep(d)
+			return look(s, &s.announced) - before
+		}
+		s.playback("a").ws.Close()
+		if soon, later := announcedIn(59*time.Second), announcedIn(time.Hour); soon != 0 || later != 13 {
+			t.Errorf("%d announcements in the first minute, and %d in the next hour", soon, later)
+		}
+		s.playback("a")
+		if got := announcedIn(10 * time.Minute); got != 0 {
+			t.Errorf("%d announcements with a server", got)
+		}
+	})
+}
+
+func TestAServerIsNotKeptOutByItsOwnDeadConnection(t *testing.T) {
+	play(t, func(s *scene) {
+		old := s.playback("a")
+		s.connect("a").meet().activate().goodbye("concurrent_attempt")
+		old.getsNothing()
+
+		old.mute.Store(true)
+		old.dead.Store(true)
+		began := time.Now()
+		s.connect("a").meet().use()
+		if old.dropped(); time.Since(began) >= 5*time.Second { // which is all that a server waits for the state
+			t.Errorf("it took %v", time.Since(began))
+		}
+		s.problem("")
+	})
+}

@@ -28,6 +28,8 @@ type gate struct {
 	mu      sync.Mutex
 	owner   *session
 	mapping *clock.Mapping // nil until the owner's clock is known
+	buffer  time.Duration  // that the profile asks for, with the output delay
+	link    lateness
 	wanted  []pluginapi.VisualKind
 	visuals []connection.Visual // by time
 	bytes   int
@@ -38,7 +40,7 @@ type gate struct {
 func (g *gate) open(s *session) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	g.owner, g.mapping = s, nil
+	g.owner, g.mapping, g.link = s, nil, lateness{}
 	g.truncate(0)
 }
 
@@ -56,13 +58,29 @@ func (g *gate) want(kinds []pluginapi.VisualKind) {
 	g.wanted = kinds
 }
 
-func (g *gate) audio(s *session, at clock.Server, data []byte) error {
+func (g *gate) setBuffer(buffer time.Duration) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.buffer = buffer
+}
+
+func (g *gate) extraBuffer() time.Duration {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.link.extra
+}
+
+func (g *gate) audio(s *session, c connection.Chunk) error {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if s != g.owner || g.mapping == nil {
 		return nil
 	}
-	return g.player.Append(at, data)
+	// A chunk with time to spare may have queued behind others that were sent ahead.
+	if left := g.mapping.ToLocal(c.At).Sub(c.Arrived); c.Ahead > 0 && left < g.buffer {
+		g.link.note(c.Arrived, c.Ahead-left)
+	}
+	return g.player.Append(c.At, c.Data)
 }
 
 func (g *gate) visual(s *session, v connection.Visual) {

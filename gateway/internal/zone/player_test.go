@@ -299,6 +299,7 @@ func TestAServerThatKeepsComingAndGoingCannotFillTheLog(t *testing.T) {
 			time.Sleep(61 * time.Second)
 			p.frame(nil)
 			p.dropped()
+			synctest.Wait()
 		}
 		if got := s.logged("msg="); got != maxLines {
 			t.Errorf("%d lines within an hour", got)

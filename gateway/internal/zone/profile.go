@@ -87,7 +87,8 @@ func (z *Zone) hello() connection.Hello {
 	p := z.profile
 	return connection.Hello{
 		Name: p.Name, Version: z.opts.Version, Roles: wire.ParseRoles(p.Roles), UnpairedAccess: p.UnpairedAccess,
-		Formats: p.Formats, BufferCapacity: p.BufferCapacity, LeadTime: p.LeadTime, MinBuffer: p.MinBuffer, FixedVolume: p.FixedVolume,
+		Formats: p.Formats, BufferCapacity: p.BufferCapacity, FixedVolume: p.FixedVolume,
+		LeadTime: p.LeadTime, MinBuffer: p.MinBuffer + z.stage.extraBuffer,
 		Artwork: p.Artwork, Visuals: p.Visuals, VisualRate: p.VisualRate, SpectrumBins: p.SpectrumBins,
 	}
 }
@@ -119,7 +120,9 @@ func (z *Zone) set(settings connection.Settings) {
 	settings.Volume = min(settings.Volume, z.profile.MaxVolume)
 	z.settings = settings
 	z.opts.Player.SetVolume(settings.Volume, settings.Muted)
-	z.opts.Player.SetDelay(time.Duration(settings.DelayMS) * time.Millisecond)
+	delay := time.Duration(settings.DelayMS) * time.Millisecond
+	z.opts.Player.SetDelay(delay)
+	z.gate.setBuffer(z.profile.MinBuffer + delay)
 	z.opts.Store.Update(func(saved *store.ZoneState) {
 		saved.Volume, saved.Muted, saved.DelayMS = settings.Volume, settings.Muted, settings.DelayMS
 	})

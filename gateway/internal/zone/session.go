@@ -177,7 +177,7 @@ func (z *Zone) closeWith(s *session, last wire.Message) {
 	z.sessions = slices.DeleteFunc(z.sessions, func(other *session) bool { return other == s })
 	if s == z.current {
 		z.clearStage()
-		z.current = nil
+		z.current, z.reminder = nil, remindFrom(z.opts.Clock())
 		if z.opts.Clock().Sub(s.opened) > time.Minute {
 			z.journal.reset() // whatever goes wrong next is news
 		}
@@ -191,6 +191,7 @@ func (z *Zone) closeWith(s *session, last wire.Message) {
 
 // Activate implements [connection.Handler].
 func (s *session) Activate(a connection.Activation) (grant connection.Grant) {
+	s.dropDeadTwin(a)
 	s.do(func() {
 		if s.zone.activate(s, a); s == s.zone.current {
 			grant = connection.Grant{Admitted: true, Playback: s.playback, Roles: s.roles}
@@ -222,7 +223,7 @@ func (s *session) Handle(event connection.Event) {
 }
 
 // Audio implements [connection.Handler].
-func (s *session) Audio(at clock.Server, data []byte) error { return s.zone.gate.audio(s, at, data) }
+func (s *session) Audio(c connection.Chunk) error { return s.zone.gate.audio(s, c) }
 
 // Visual implements [connection.Handler].
 func (s *session) Visual(v connection.Visual) { s.zone.gate.visual(s, v) }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/clock"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/codec"
@@ -23,6 +24,8 @@ type stage struct {
 	format    codec.Format
 	problem   string      // with that format
 	quietAt   clock.Local // when the last stream is surely over
+
+	extraBuffer time.Duration // what earlier streams showed the link to need
 
 	group      pluginapi.Group
 	controller connection.Controller
@@ -167,6 +170,12 @@ func (z *Zone) endStreams(s *session, roles wire.Roles) {
 		z.stage.early = nil
 		z.opts.Player.End()
 		s.conn.SetPlaying(false)
+		// Not sooner: a server could meet it only with a gap, in the whole group.
+		if extra := z.gate.extraBuffer(); extra != z.stage.extraBuffer {
+			z.stage.extraBuffer = extra
+			z.journal.note("audio often arrives late, so asking for more buffer", "server", s.conn.Server.Name, "extra", extra)
+			z.sendState()
+		}
 	}
 	if roles.Has(wire.RoleVisualizer) {
 		z.gate.clearVisuals(nil)

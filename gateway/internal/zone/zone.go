@@ -69,6 +69,7 @@ type Zone struct {
 	current   *session   // the admitted one
 	stage     stage      // what it plays
 	dialer    dialer
+	reminder  reminder
 	old       map[string]clock.Local // endpoints that get a legacy hello, until then
 	problem   string                 // why the last connection failed
 	journal   journal
@@ -142,7 +143,10 @@ func (z *Zone) Run(ctx context.Context) {
 
 // advance does what is due, and returns when more will be.
 func (z *Zone) advance(now clock.Local) clock.Local {
-	return min(z.expireProvisional(now), z.expireAttempt(now), z.renewHello(now), z.advanceDialer(now), z.stage.advance(now))
+	return min(
+		z.expireProvisional(now), z.expireAttempt(now), z.renewHello(now),
+		z.advanceDialer(now), z.remindServers(now), z.stage.advance(now),
+	)
 }
 
 func (z *Zone) stop() {

@@ -7,6 +7,7 @@ import random
 import av  # noqa: F401
 from aiosendspin.models.types import MediaCommand
 from aiosendspin.models.visualizer import BeatTiming
+from aiosendspin.server import AudioFormat
 from aiosendspin.server.roles.metadata.state import Metadata
 from PIL import Image
 
@@ -32,6 +33,14 @@ class Remote(sendspin_server.Remote):
     async def beats(self, times: list[float]) -> None:
         beats = [BeatTiming(self.clock.at(at), is_downbeat=n == 0) for n, at in enumerate(times)]
         self.group.group_role("visualizer").append_beat_schedule(beats)
+
+    async def drum(self) -> None:
+        """Queues four seconds of silence, with a burst of noise every half second."""
+        noise = random.Random(1).randbytes(4800 * 4)
+        stream = self.group.start_stream()
+        for n in range(40):
+            stream.prepare_audio(noise if n % 5 == 4 else bytes(len(noise)), AudioFormat(48000, 16, 2))
+            await stream.commit_audio()
 
     async def mistype_code(self) -> None:
         entered, self.code = self.code, asyncio.get_running_loop().create_future()

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from urllib.parse import urlsplit
 
 import pytest
 from PIL import Image
@@ -189,6 +190,34 @@ def test_visuals_are_turned_on_in_mid_stream(stage, card, witness, version):
     gateway.run("reload")
     assert len(witness.visuals("spectrum")[0]["Visual"]["Bins"]) == 12
     assert not [event for event in server.events()[seen:] if "Disconnected" in event["event"]]
+
+
+@pytest.mark.parametrize("version", [LATEST, LEGACY])
+def test_a_drum_hit_reaches_a_listener_as_a_peak(stage, card, witness, version):
+    server = start_server(stage, version)
+    stage.gateway(listeners=witness.listeners(), **kitchen(server.url))
+    server.ready()
+    server.drum()
+    assert 0 < witness.visuals("peak")[0]["Visual"]["Level"] <= 1
+
+
+def test_a_zone_plays_through_a_tls_proxy_with_a_password(stage, card):
+    server, port = start_server(stage), free_port()
+    proxy = ROOT / "tests/tls_proxy.py"
+    stage.start("proxy", sys.executable, proxy, port, urlsplit(server.url).port, "me:p@ss-word")
+    wait_for(lambda: accepts(port), 20, "the proxy")
+    stage.env["SSL_CERT_FILE"] = str(stage.dir / "cert.pem")
+    gateway = stage.gateway(**kitchen(f"wss://me:mistyped@127.0.0.1:{port}/sendspin"))
+    await_problem(gateway, "401")
+
+    stage.configure(**kitchen(f"wss://me:p%40ss-word@127.0.0.1:{port}/sendspin"))
+    gateway.run("reload")
+    server.ready()
+    server.play(ahead_s=1)
+    card.await_sync(server)
+    said = gateway.log() + gateway.run("status", "--json")
+    assert "mistyped" not in said
+    assert "ss-word" not in said
 
 
 def test_an_old_server_that_dials_in_gets_the_legacy_dialect_on_its_second_call(stage, card):

@@ -80,7 +80,10 @@ func (z *Zone) whileDialing(ctx context.Context, run func()) (ran bool) {
 
 func (z *Zone) browse(ctx context.Context) {
 	for {
+		// Browsing that cannot work fails at once.
+		working := time.AfterFunc(firstBackoff, func() { z.whileDialing(ctx, func() { z.dialer.browseProblem = "" }) })
 		err := z.opts.Browse(ctx, func(server discovery.Server) { z.whileDialing(ctx, func() { z.found(server) }) })
+		working.Stop()
 		z.whileDialing(ctx, func() {
 			z.dialer.browseProblem = fmt.Sprintf(`cannot look for servers (%v): give the zone its server's URL`, err)
 			z.journal.warn("no server", "problem", z.dialer.browseProblem)
@@ -95,7 +98,6 @@ func (z *Zone) browse(ctx context.Context) {
 
 func (z *Zone) found(server discovery.Server) {
 	d := &z.dialer
-	d.browseProblem = ""
 	at := slices.IndexFunc(d.servers, func(known discovery.Server) bool { return known.Instance == server.Instance })
 	if at < 0 {
 		at = min(len(d.servers), maxServers-1)

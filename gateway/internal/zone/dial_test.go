@@ -1,6 +1,7 @@
 package zone
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"testing"
@@ -96,4 +97,16 @@ func TestAServerThatReturnsWithNoUseForTheZoneIsLeft(t *testing.T) {
 			t.Errorf("dialled %s", got)
 		}
 	}, browsing)
+}
+
+func TestAFailureToBrowseIsAProblemOnlyWhileItLasts(t *testing.T) {
+	play(t, func(s *scene) {
+		s.record(func() { s.deaf = errors.New("the port is taken") })
+		s.update(browsing)
+		time.Sleep(time.Minute)
+		s.problem("the port is taken")
+		s.record(func() { s.deaf = nil })
+		time.Sleep(time.Minute)
+		s.waitsFor("a server to appear")
+	})
 }

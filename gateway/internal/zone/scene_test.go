@@ -63,6 +63,7 @@ type scene struct {
 	announced   int
 	dials       []time.Time
 	unreachable []string // addresses
+	deaf        error    // what Browse returns at once
 	full        error    // what Append returns
 }
 
@@ -201,7 +202,10 @@ func (s *scene) answer(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-func (s *scene) browse(ctx context.Context, found func(discovery.Server)) error {
+func (s *scene) browse(ctx context.Context, found func(discovery.Server)) (err error) {
+	if s.record(func() { err = s.deaf }); err != nil {
+		return err
+	}
 	for {
 		select {
 		case server := <-s.servers:

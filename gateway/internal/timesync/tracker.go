@@ -81,7 +81,19 @@ func (t *Tracker) Due() clock.Local {
 	case t.sent > 0 || t.began == 0:
 		return t.lastSent
 	}
-	return t.began.Add(t.interval())
+	return t.began.Add(t.scattered(t.interval()))
+}
+
+// scattered moves an interval by up to an eighth either way, by a hash of the
+// last burst's time. Zones that connect together would otherwise burst together
+// for ever, and all their exchanges would queue behind each other's. The idle
+// interval has no room to grow, and zones have parted by then.
+func (t *Tracker) scattered(interval time.Duration) time.Duration {
+	if interval == idleInterval {
+		return interval
+	}
+	const golden = 0x9e3779b97f4a7c15
+	return interval + interval/8 - interval/4/256*time.Duration(uint64(t.began)*golden>>56)
 }
 
 func (t *Tracker) interval() time.Duration {

@@ -109,3 +109,30 @@ func FuzzRepliesNeverBreakTheEstimate(f *testing.F) {
 		}
 	})
 }
+
+func TestZonesThatConnectTogetherDriftApart(t *testing.T) {
+	burstsOf := func(now clock.Local) (starts []clock.Local) {
+		var tracker Tracker
+		for tracker.SetPlaying(now, true); len(starts) < 100; {
+			now = max(now, tracker.Due())
+			t1, _ := tracker.Request(now)
+			now = now.Add(300 * time.Microsecond)
+			if tracker.Reply(t1, t1+150, t1+150, now) {
+				starts = append(starts, tracker.began)
+			}
+		}
+		return starts
+	}
+	ours, theirs := burstsOf(start), burstsOf(start.Add(100*time.Microsecond))
+	clashes := 0
+	for _, a := range ours {
+		for _, b := range theirs {
+			if a.Sub(b).Abs() < minBurst*300*time.Microsecond {
+				clashes++
+			}
+		}
+	}
+	if clashes > 10 {
+		t.Errorf("%d of %d bursts overlap", clashes, len(ours))
+	}
+}

@@ -61,6 +61,18 @@ func Commands() []CommandHelp {
 	return all
 }
 
+// CheckCommand says why no zone would take a command of [Commands] with that
+// value. It needs no zone, and leaves any other name to [Zone.Command].
+func CheckCommand(name, value string) error {
+	value = strings.ToLower(strings.TrimSpace(value))
+	for _, c := range commands() {
+		if c.Name == name {
+			return explain(c, value, checkValue(name, value))
+		}
+	}
+	return nil
+}
+
 // Command runs a command of "sendspin-gw ctl". One for the server succeeds once
 // it is on its way: the protocol has no answer.
 func (z *Zone) Command(ctx context.Context, name, value string) error {
@@ -77,18 +89,26 @@ func (z *Zone) Command(ctx context.Context, name, value string) error {
 }
 
 func (z *Zone) run(c command, value string) error {
-	if c.Value == "" && value != "" {
-		return fmt.Errorf("%s takes no value", c.Name)
+	err := checkValue(c.Name, value)
+	if err == nil {
+		err = c.barred(z)
 	}
-	err := c.barred(z)
 	if err == nil {
 		err = c.run(z, value)
 	}
+	if errors.Is(err, errNotOffered) {
+		err = fmt.Errorf("%w; there is %s", err, strings.Join(z.available(), ", "))
+	}
+	return explain(c, value, err)
+}
+
+// explain puts a command's error in a sentence.
+func explain(c command, value string, err error) error {
 	switch {
 	case err == nil:
 		return nil
-	case errors.Is(err, errNotOffered):
-		return fmt.Errorf("%s: %w; there is %s", c.Name, err, strings.Join(z.available(), ", "))
+	case errors.Is(err, errBadValue) && c.Value == "":
+		return fmt.Errorf("%s takes no value", c.Name)
 	case errors.Is(err, errBadValue) && value == "":
 		return fmt.Errorf("%s needs a value, such as %s", c.Name, forms(c))
 	case errors.Is(err, errBadValue):

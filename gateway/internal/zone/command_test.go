@@ -109,3 +109,19 @@ func FuzzValuesStayInRange(f *testing.F) {
 		}
 	})
 }
+
+func TestAValueCanBeCheckedWithoutAZone(t *testing.T) {
+	for _, c := range Commands() {
+		for form := range strings.SplitSeq(strings.Trim(c.Value, "[]"), "|") {
+			if err := CheckCommand(c.Name, form); err != nil {
+				t.Errorf("%s %s: %v", c.Name, form, err)
+			}
+		}
+		if CheckCommand(c.Name, "maybe") == nil {
+			t.Errorf("%s takes any value", c.Name)
+		}
+	}
+	if CheckCommand("volume", "300") == nil {
+		t.Error("a volume of 300")
+	}
+}

@@ -63,6 +63,7 @@ func (z *Zone) startDialer() {
 	}
 	name := "the server"
 	if address, err := url.Parse(z.profile.Server); err == nil {
+		address.RawQuery = "" // it may hold a token
 		name = address.Redacted()
 	}
 	z.dialer.servers = []discovery.Server{{Name: name, URLs: []string{z.profile.Server}}}

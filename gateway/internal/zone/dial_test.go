@@ -34,7 +34,7 @@ func TestRedialsForEverWithBackoffAndOneWarning(t *testing.T) {
 		s.record(func() { s.unreachable = nil })
 		s.nextDial().meet().use()
 		s.waitsFor("")
-	}, func(p *Profile) { p.Server = "ws://me:secret@music:8927/sendspin" })
+	}, func(p *Profile) { p.Server = "ws://me:secret@music:8927/sendspin?token=secret" })
 }
 
 func TestChangingTheServerAppliesAtOnce(t *testing.T) {

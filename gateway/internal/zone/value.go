@@ -7,6 +7,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/wire"
 )
 
 // The values of commands, already trimmed and in lower case.
@@ -17,6 +19,29 @@ const maxDigits = 24
 const longestSeek = 1000 * time.Hour
 
 var errBadValue = errors.New("the value is not understood")
+
+// checkValue finds what is wrong with a command's value whatever the zone's state.
+func checkValue(name, value string) (err error) {
+	switch name {
+	case "volume", "group-volume":
+		_, err = parseLevel(value, "%", 0, wire.MaxVolume)
+	case "delay":
+		_, err = parseLevel(value, "ms", 0, wire.MaxDelayMS)
+	case "seek":
+		_, _, err = parsePosition(value)
+	case "mute", "group-mute", "shuffle":
+		_, err = parseSwitch(value, false)
+	case "repeat":
+		if value != "all" && value != "one" {
+			_, err = parseSwitch(value, false)
+		}
+	default:
+		if value != "" {
+			err = errBadValue
+		}
+	}
+	return err
+}
 
 // cutSign returns +1 or -1 for a relative value, and 0 for an absolute one.
 func cutSign(value string) (sign float64, rest string) {

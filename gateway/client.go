@@ -51,22 +51,15 @@ func Commands() []CommandHelp {
 	return all
 }
 
-// CheckCommand finds, without a gateway, a command that is misspelt or has the
-// wrong kind of value. The zone has the last word on the value itself.
+// CheckCommand finds, without a gateway, a command that no zone would take: one
+// that is misspelt, or whose value is missing, not understood or out of range.
 func CheckCommand(name, value string) error {
-	const digits = "0123456789"
 	var names []string
 	for _, command := range Commands() {
-		switch {
-		case !strings.EqualFold(command.Name, strings.ReplaceAll(name, "_", "-")):
-			names = append(names, command.Name)
-		case command.Value == "" && value != "":
-			return fmt.Errorf("%s takes no value", command.Name)
-		case strings.ContainsAny(command.Value, digits) && !strings.ContainsAny(value, digits):
-			return fmt.Errorf("%s needs a number, such as %s", command.Name, strings.ReplaceAll(command.Value, "|", " or "))
-		default:
-			return nil
+		if strings.EqualFold(command.Name, strings.ReplaceAll(name, "_", "-")) {
+			return zone.CheckCommand(command.Name, value)
 		}
+		names = append(names, command.Name)
 	}
 	return errors.New(config.Unknown("command", name, names))
 }

@@ -42,7 +42,13 @@ func TestTheExitStatusTellsWrongUsageFromFailure(t *testing.T) {
 		{"pair token", exitUsage, "the zone is missing"},
 		{"ctl kitchen", exitUsage, "ZONE COMMAND [VALUE]"},
 		{"ctl kitchen paly", exitUsage, `did you mean "play"?`},
-		{"ctl kitchen volume loud", exitUsage, "volume needs a number"},
+		{"ctl kitchen volume loud", exitUsage, "use 40, +5 or -5"},
+		{"ctl kitchen volume 300", exitUsage, "use 0 to 100"},
+		{"ctl kitchen mute maybe", exitUsage, "use on, off or toggle"},
+		{"ctl kitchen repeat twice", exitUsage, "use off, one or all"},
+		{"ctl kitchen seek 1:75", exitUsage, "is not understood"},
+		{"ctl kitchen mute yes", exitFailed, "no gateway is running"},
+		{"help stauts", exitUsage, "status"},
 		{"ctl kitchen play now", exitUsage, "play takes no value"},
 		{"ctl kitchen volume -5", exitFailed, "no gateway is running"},
 		{"ctl kitchen volume -5 --log-level debug", exitFailed, "no gateway is running"},
@@ -130,6 +136,22 @@ func TestStatusShowsStateAndProblemsAndOnlyShowsServerText(t *testing.T) {
 	var again gateway.Status
 	if err := json.Unmarshal([]byte(asJSON.String()), &again); err != nil || again.Zones["kitchen"].Title != hostileText {
 		t.Errorf("the JSON gives %q, %v", again.Zones["kitchen"].Title, err)
+	}
+}
+
+func TestWatchFitsAnyScreenAndKeepsTheProblemInSight(t *testing.T) {
+	tables := strings.Repeat("kitchen  playing  "+strings.Repeat("é", 100)+"\n", 12)
+	const problem = "sink dac: PROBLEM: it is unplugged or switched off"
+	for _, width := range []int{1, 20, 80, 200} {
+		for height := 1; height < 20; height++ {
+			lines := fitScreen(tables, problem+"\n", width, height)
+			if len(lines) > height || slices.ContainsFunc(lines, func(line string) bool { return len([]rune(line)) > width }) {
+				t.Errorf("%d by %d: got %q", width, height, lines)
+			}
+			if width >= 20 && height >= 6 && !strings.HasSuffix(strings.Join(lines, ""), problem) {
+				t.Errorf("%d by %d: the problem is not in %q", width, height, lines)
+			}
+		}
 	}
 }
 

@@ -65,14 +65,16 @@ func TestMarksThatLeapCostNoMoreThanTheirOwnTime(t *testing.T) {
 
 func TestClearFromAudioTheSinkHasTakenFadesOut(t *testing.T) {
 	for _, from := range []time.Duration{-50 * ms, 0, 50 * ms, 100 * ms, 150 * ms} {
-		simulate(t, nil, func(s *stage) {
-			s.start()
-			asked := s.play(time.Second + 7*ms)
-			s.schedule(from)
-			s.source.ClearFrom(s.sent)
-			time.Sleep(500 * ms)
-			s.wantSilence(asked.Add(210*ms), s.now())
-			s.wantNoClick()
+		t.Run(from.String(), func(t *testing.T) {
+			simulate(t, nil, func(s *stage) {
+				s.start()
+				asked := s.play(time.Second + 7*ms)
+				s.schedule(from)
+				s.source.ClearFrom(s.sent)
+				time.Sleep(500 * ms)
+				s.wantSilence(asked.Add(210*ms), s.now())
+				s.wantNoClick()
+			})
 		})
 	}
 }
@@ -92,14 +94,16 @@ func TestVolumeChangesWithoutAClickOnASlowMachine(t *testing.T) {
 
 func TestAChunkThatComesAsTheSoundFadesMakesNoClick(t *testing.T) {
 	for phase := time.Duration(0); phase < blockTime; phase += blockTime / 4 { // of the card's blocks against the chunks
-		simulate(t, nil, func(s *stage) {
-			time.Sleep(phase)
-			s.start()
-			s.send(s.chunk)
-			dry := s.truth.ToLocal(s.sent)
-			time.Sleep(dry.Sub(s.now()) - pluginapi.DefaultBuffer - writeTransit - 7*ms)
-			s.wantSync(dry.Add(10*ms), s.play(400*ms), 60*us)
-			s.wantNoClick()
+		t.Run(phase.String(), func(t *testing.T) {
+			simulate(t, nil, func(s *stage) {
+				time.Sleep(phase)
+				s.start()
+				s.send(s.chunk)
+				dry := s.truth.ToLocal(s.sent)
+				time.Sleep(dry.Sub(s.now()) - pluginapi.DefaultBuffer - writeTransit - 7*ms)
+				s.wantSync(dry.Add(10*ms), s.play(400*ms), 60*us)
+				s.wantNoClick()
+			})
 		})
 	}
 }

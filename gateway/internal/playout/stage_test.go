@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -93,6 +94,9 @@ func simulate(t *testing.T, prepare func(*setup), run func(*stage)) {
 func (s *stage) listen(at clock.Local, frameSeconds float64, format pluginapi.Format, pcm []byte) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if cap(s.frames)-len(s.frames) <= len(pcm)/format.FrameBytes()/s.stride {
+		s.frames = slices.Grow(s.frames, 3*len(s.frames)) // under the race detector, large allocations are most of a test's time
+	}
 	for i := 0; i < len(pcm)/format.FrameBytes(); i += s.stride {
 		f := frame{at: at.Add(seconds(float64(i) * frameSeconds))}
 		for c := range format.Channels {
@@ -157,11 +161,16 @@ func (s *stage) heard(from, to clock.Local) []frame {
 	s.Helper()
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	var frames []frame
-	for _, f := range s.frames {
-		if f.at >= from && f.at < to {
-			frames = append(frames, f)
-		}
+	outside := func(f frame) bool { return f.at < from || f.at >= to }
+	frames := s.frames
+	for len(frames) > 0 && outside(frames[0]) {
+		frames = frames[1:]
+	}
+	for len(frames) > 0 && outside(frames[len(frames)-1]) {
+		frames = frames[:len(frames)-1]
+	}
+	if slices.ContainsFunc(frames, outside) { // a card that starts again overlaps what it had queued
+		return slices.DeleteFunc(slices.Clone(frames), outside)
 	}
 	return frames
 }

@@ -1,6 +1,7 @@
 package playout
 
 import (
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -144,37 +145,39 @@ func TestRefusesAudioThatOverlapsWithoutEnd(t *testing.T) {
 func TestSurvivesRandomAbuse(t *testing.T) {
 	for seed := range uint64(6) {
 		random := rand.New(rand.NewPCG(seed, 0))
-		simulate(t, func(s *setup) { s.options.ByFrames = seed%2 == 0 }, func(s *stage) {
-			s.stride = 97
-			s.start()
-			for range 150 {
-				near := s.truth.ToServer(s.now()) + clock.Server(random.IntN(1e6))
-				switch random.IntN(12) {
-				case 0:
-					s.source.Clear()
-				case 1:
-					s.source.ClearFrom(near)
-				case 2:
-					s.source.End()
-					s.start()
-				case 3:
-					s.encode([]int{8000, 44100, 48000}[random.IntN(3)], 16)
-				case 4:
-					_ = s.source.Append([]clock.Server{near, clock.Server(random.Uint64())}[random.IntN(2)], s.chunk[:12*random.IntN(20)])
-				case 5:
-					s.source.SetClock(clock.Mapping{At: s.now(), Offset: s.truth.Offset + random.NormFloat64()*math.Pow(10, 18*random.Float64()), Drift: random.NormFloat64()})
-					time.Sleep(20 * ms)
-					s.source.SetClock(s.truth)
-				case 6:
-					s.source.SetDelay(time.Duration(random.IntN(300)) * ms)
-				default:
-					s.stream(time.Duration(random.IntN(60))*ms, 600*ms)
+		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			simulate(t, func(s *setup) { s.options.ByFrames = seed%2 == 0 }, func(s *stage) {
+				s.stride = 97
+				s.start()
+				for range 150 {
+					near := s.truth.ToServer(s.now()) + clock.Server(random.IntN(1e6))
+					switch random.IntN(12) {
+					case 0:
+						s.source.Clear()
+					case 1:
+						s.source.ClearFrom(near)
+					case 2:
+						s.source.End()
+						s.start()
+					case 3:
+						s.encode([]int{8000, 44100, 48000}[random.IntN(3)], 16)
+					case 4:
+						_ = s.source.Append([]clock.Server{near, clock.Server(random.Uint64())}[random.IntN(2)], s.chunk[:12*random.IntN(20)])
+					case 5:
+						s.source.SetClock(clock.Mapping{At: s.now(), Offset: s.truth.Offset + random.NormFloat64()*math.Pow(10, 18*random.Float64()), Drift: random.NormFloat64()})
+						time.Sleep(20 * ms)
+						s.source.SetClock(s.truth)
+					case 6:
+						s.source.SetDelay(time.Duration(random.IntN(300)) * ms)
+					default:
+						s.stream(time.Duration(random.IntN(60))*ms, 600*ms)
+					}
 				}
-			}
-			s.source.End()
-			s.source.SetDelay(0)
-			first := s.start()
-			s.wantSync(first.Add(5*ms), s.play(time.Second), 130*us)
+				s.source.End()
+				s.source.SetDelay(0)
+				first := s.start()
+				s.wantSync(first.Add(5*ms), s.play(time.Second), 130*us)
+			})
 		})
 	}
 }

@@ -7,6 +7,7 @@ import signal
 import socket
 import stat
 import subprocess
+import sys
 
 import pytest
 
@@ -266,3 +267,22 @@ def test_the_troubleshooting_page_quotes_only_messages_that_the_program_has():
     pieces = [piece for cell in cells for quote in re.findall("`(.*?)`", cell) for piece in quote.split("…")]
     assert len(pieces) > 30
     assert [piece for piece in pieces if piece not in code] == []
+
+
+def test_doctor_finds_both_of_two_servers_with_one_name(stage):
+    host = stage.lan()
+    script = (
+        "import socket, sys, time\n"
+        "from zeroconf import ServiceInfo, Zeroconf\n"
+        "kind, mdns = '_sendspin-server._tcp.local.', Zeroconf(interfaces=[sys.argv[1]])\n"
+        "for port in (9001, 9002):\n"
+        "    keys, at = {'name': 'Twin', 'path': '/sendspin'}, [socket.inet_aton(sys.argv[1])]\n"
+        "    twin = ServiceInfo(kind, f'twin{port}.{kind}', port, properties=keys, addresses=at)\n"
+        "    mdns.register_service(twin, cooperating_responders=True)\n"
+        "print('announced', flush=True)\n"
+        "time.sleep(60)\n"
+    )
+    stage.start("twins", sys.executable, "-c", script, host)
+    wait_for(lambda: "announced" in stage.log("twins"), 20, "the announcements")
+    stage.configure(mdns=True, zones={"den": {}})
+    assert stage.cli("doctor", "--config", stage.config).stdout.count('found the server "Twin"') == 2

@@ -107,10 +107,10 @@ func (e Exam) browse(ctx context.Context) ([]discovery.Server, error) {
 	latest := map[string]discovery.Server{}
 	err := discovery.Browse(ctx, e.Host.Log, func(server discovery.Server) {
 		if len(server.URLs) > 0 {
-			latest[server.Name] = server
+			latest[server.Instance] = server
 		}
 	})
-	return slices.SortedFunc(maps.Values(latest), func(a, b discovery.Server) int { return strings.Compare(a.Name, b.Name) }), err
+	return slices.SortedFunc(maps.Values(latest), func(a, b discovery.Server) int { return strings.Compare(a.Instance, b.Instance) }), err
 }
 
 func multicastLinks() []string {

@@ -9,13 +9,15 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/bell"
 )
 
 // Announcer makes zones known on every network that the machine is on. Its
 // methods may be called from any goroutine, before or during Run, and do not block.
 type Announcer struct {
 	log  *slog.Logger
-	wake chan struct{}
+	wake bell.Bell
 
 	mu       sync.Mutex
 	services []Service
@@ -26,7 +28,7 @@ type Announcer struct {
 
 // NewAnnouncer returns an announcer with no services.
 func NewAnnouncer(log *slog.Logger) *Announcer {
-	return &Announcer{log: log, wake: make(chan struct{}, 1), nudged: map[string]bool{}}
+	return &Announcer{log: log, wake: bell.New(), nudged: map[string]bool{}}
 }
 
 // Set replaces the services. Those that are gone get a goodbye, and those that are
@@ -35,7 +37,7 @@ func (a *Announcer) Set(services []Service) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.services, a.changed = slices.Clone(services), true
-	signal(a.wake)
+	a.wake.Ring()
 }
 
 // Announce announces a service again, in a way that prompts servers to dial it.
@@ -43,7 +45,7 @@ func (a *Announcer) Announce(id string) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.nudged[id] = true
-	signal(a.wake)
+	a.wake.Ring()
 }
 
 // Problem says why zones may not be found. It is empty while all is well.

@@ -8,6 +8,8 @@ import (
 	"slices"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/bell"
 )
 
 // maxAddresses bounds the addresses of one interface, and of one server, so that
@@ -73,21 +75,14 @@ func openLinkEvents() (*os.File, error) {
 	return os.NewFile(uintptr(fd), "netlink"), nil
 }
 
-// watchLinks signals changed until events is closed. What an event says is not
+// watchLinks rings changed until events is closed. What an event says is not
 // read: listing the links again is simpler, and is right also when events were lost.
-func watchLinks(events *os.File, changed chan<- struct{}) {
+func watchLinks(events *os.File, changed bell.Bell) {
 	var truncated [1]byte
 	for {
 		if _, err := events.Read(truncated[:]); err != nil && !errors.Is(err, unix.ENOBUFS) {
 			return
 		}
-		signal(changed)
-	}
-}
-
-func signal(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
+		changed.Ring()
 	}
 }

@@ -12,6 +12,8 @@ import (
 	"sync"
 	"syscall"
 	"time"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/bell"
 )
 
 const (
@@ -62,7 +64,7 @@ type network struct {
 
 	timer   *time.Timer
 	packets chan packet
-	changed chan struct{}
+	changed bell.Bell
 	done    chan struct{}
 	readers sync.WaitGroup
 }
@@ -70,7 +72,7 @@ type network struct {
 func newNetwork(direct bool) *network {
 	return &network{
 		direct: direct, ports: map[int]*port{}, retryAt: time.Now(), timer: time.NewTimer(0),
-		packets: make(chan packet), changed: make(chan struct{}, 1), done: make(chan struct{}),
+		packets: make(chan packet), changed: bell.New(), done: make(chan struct{}),
 	}
 }
 

@@ -44,10 +44,7 @@ func (p Profile) plays() bool { return slices.Contains(p.Roles, "player") }
 // new hello waits until nothing plays.
 func (z *Zone) Update(profile Profile) {
 	z.next.Store(&profile)
-	select {
-	case z.updated <- struct{}{}:
-	default:
-	}
+	z.updated.Ring()
 }
 
 func (z *Zone) applyUpdate() {

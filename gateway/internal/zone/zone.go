@@ -15,6 +15,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/bell"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/clock"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/connection"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/discovery"
@@ -55,7 +56,7 @@ type Zone struct {
 	opts     Options
 	calls    chan call
 	next     atomic.Pointer[Profile] // the latest Update, until it is applied
-	updated  chan struct{}
+	updated  bell.Bell
 	stopped  chan struct{}
 	report   atomic.Pointer[status.Zone]
 	gate     gate
@@ -92,7 +93,7 @@ func New(opts Options, profile Profile) *Zone {
 	saved := opts.Store.State()
 	z := &Zone{
 		opts: opts, profile: profile, commands: commands(),
-		calls: make(chan call), updated: make(chan struct{}, 1), stopped: make(chan struct{}),
+		calls: make(chan call), updated: bell.New(), stopped: make(chan struct{}),
 		settings: connection.Settings{Volume: saved.Volume, Muted: saved.Muted, DelayMS: saved.DelayMS},
 		old:      map[string]clock.Local{},
 		gate:     gate{id: opts.ID, player: opts.Player, now: opts.Clock, show: opts.Show},

@@ -1,6 +1,6 @@
 module github.com/sendspin-gw/sendspin-gw/tools/package
 
-go 1.26.8
+go 1.26.4
 
 tool github.com/goreleaser/nfpm/v2/cmd/nfpm
 

@@ -1,6 +1,6 @@
 module github.com/sendspin-gw/sendspin-gw/tools/proto
 
-go 1.26.8
+go 1.26.0
 
 tool (
 	google.golang.org/grpc/cmd/protoc-gen-go-grpc

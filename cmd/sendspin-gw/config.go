@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -20,6 +21,17 @@ func (a *app) configCommand() *cobra.Command {
 	return command
 }
 
+// loadConfig is for a command that goes on to start the plugins itself. Only
+// for a file with mistakes are they started here, to report theirs as well.
+func (a *app) loadConfig(ctx context.Context, fallback *gateway.Fallback) (*gateway.Config, error) {
+	cfg, err := gateway.LoadConfig(a.configPath, fallback)
+	if errors.Is(err, gateway.ErrInvalidConfig) {
+		_, all := gateway.CheckConfig(ctx, a.configPath, fallback, a.options())
+		return nil, cmp.Or(all, err)
+	}
+	return cfg, err
+}
+
 func (a *app) configShowCommand() *cobra.Command {
 	var zone zoneFlags
 	command := &cobra.Command{
@@ -28,7 +40,7 @@ func (a *app) configShowCommand() *cobra.Command {
 		Long:  "Prints the config that \"run\" would use, with the defaults of the gateway and its\nplugins, and with secrets masked. The output is itself a valid config file.",
 		Args:  cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
-			cfg, err := gateway.CheckConfig(command.Context(), a.configPath, zone.fallback(), a.options())
+			cfg, err := a.loadConfig(command.Context(), zone.fallback())
 			if err != nil {
 				return err
 			}

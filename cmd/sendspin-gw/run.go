@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"os"
@@ -65,11 +64,8 @@ func (a *app) run(ctx context.Context, fallback *gateway.Fallback) error {
 
 	options := a.options()
 	options.Reload = reload
-	cfg, err := gateway.LoadConfig(a.configPath, fallback)
-	if errors.Is(err, gateway.ErrInvalidConfig) {
-		_, all := gateway.CheckConfig(ctx, a.configPath, fallback, options) // with those of the plugins
-		return cmp.Or(all, err)
-	} else if err != nil {
+	cfg, err := a.loadConfig(ctx, fallback)
+	if err != nil {
 		return err
 	}
 	beFrugal(len(cfg.Zones()))

@@ -9,9 +9,9 @@ package discovery
 
 import (
 	"net/netip"
-	"strings"
 	"time"
-	"unicode"
+
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/wire"
 )
 
 const (
@@ -26,7 +26,7 @@ const (
 	otherTTL  = 75 * time.Minute
 	directTTL = 10 * time.Second
 
-	maxNameBytes = 64 // as in the hello messages
+	maxNameBytes = wire.MaxName
 )
 
 // Server is a Sendspin server that announces itself.
@@ -46,15 +46,7 @@ type Service struct {
 }
 
 // plainName makes a name fit to announce or to show: valid, on one line and short.
-func plainName(name string) string {
-	name = strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) {
-			return ' '
-		}
-		return r
-	}, name)
-	return strings.ToValidUTF8(name[:min(len(name), maxNameBytes)], "")
-}
+func plainName(name string) string { return wire.Clip(name, maxNameBytes) }
 
 // earliest returns the earlier of two deadlines, where the zero time is never.
 func earliest(a, b time.Time) time.Time {

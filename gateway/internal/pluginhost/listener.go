@@ -70,7 +70,7 @@ func (l Listener) Run(ctx context.Context) {
 }
 
 func (l *listening) receive() error {
-	since, count := l.Clock(), 0
+	messages := tally{since: l.Clock()}
 	for {
 		response, err := l.stream.Recv()
 		if errors.Is(err, io.EOF) {
@@ -78,10 +78,7 @@ func (l *listening) receive() error {
 		} else if err != nil {
 			return fmt.Errorf("failed: %w", l.Process.explain(err))
 		}
-		if now := l.Clock(); now.Sub(since) > time.Second {
-			since, count = now, 0
-		}
-		if count++; count > maxMessagesPerSecond {
+		if messages.add(l.Clock()) > maxMessagesPerSecond {
 			return errors.New("floods the gateway with messages")
 		}
 		switch message := response.GetResponse().(type) {

@@ -162,18 +162,13 @@ func (d *device) receive() error {
 // progressRules keeps what the sync task relies on true, whatever a plugin sends.
 type progressRules struct {
 	last    playout.Progress
-	since   clock.Local
-	reports int
+	reports tally
 }
 
 func (r *progressRules) admit(response *pluginpb.PlayResponse, now clock.Local) (playout.Progress, error) {
 	progress := playout.Progress{Epoch: response.GetEpoch(), Next: response.GetNextFrame()}
-	if now.Sub(r.since) > time.Second {
-		r.since, r.reports = now, 0
-	}
-	r.reports++
 	switch {
-	case r.reports > maxReportsPerSecond || len(response.GetMarks()) > maxMarks:
+	case r.reports.add(now) > maxReportsPerSecond || len(response.GetMarks()) > maxMarks:
 		return progress, errors.New("it floods the gateway with progress")
 	case progress.Epoch < max(r.last.Epoch, 1):
 		return progress, fmt.Errorf("its epoch went from %d to %d", r.last.Epoch, progress.Epoch)

@@ -83,7 +83,6 @@ class Household:
 
     def restart_server(self):
         self.server.process.kill()
-        self.server.process.wait()
         self.server = self.testbed.server(version=self.version, port=self.server.port)
         self.playing = False
         self._meet()

@@ -2,10 +2,10 @@
 
 import json
 import select
-import subprocess
 from collections.abc import Callable
 from typing import Any
 
+from harness.forking import ForkedServer
 from harness.waiting import wait_for
 
 
@@ -16,8 +16,7 @@ class ServerError(AssertionError):
 class Server:
     """A real aiosendspin server. server.METHOD(**arguments) runs that method of its class Remote."""
 
-    def __init__(self, process: subprocess.Popen[bytes], port: int) -> None:
-        assert process.stdin and process.stdout
+    def __init__(self, process: ForkedServer, port: int) -> None:
         self.process, self.port = process, port
         self.url = f"ws://127.0.0.1:{port}/sendspin"
         self._requests, self._answers = process.stdin, process.stdout

@@ -12,6 +12,7 @@ from typing import Any
 from harness import layout, network
 from harness.capture import CaptureCard
 from harness.card import Card
+from harness.forking import ForkedServer, program_env
 from harness.gateway import Gateway
 from harness.processes import kill_tree
 from harness.server import Server
@@ -36,6 +37,7 @@ class Testbed:
         self.config = self.dir / "gateway.yaml"
         self.binary = layout.binary()
         self._processes: list[subprocess.Popen[bytes]] = []
+        self._servers: list[ForkedServer] = []
         self._alsa_conf = self.dir / "alsa.conf"
         self._alsa_conf.write_text(f'pcm_type.vdac {{ lib "{layout.built(".cache/libasound_module_pcm_vdac.so")}" }}\n')
         # These variables would point a process at the developer's own cards, config, state or service manager.
@@ -52,6 +54,8 @@ class Testbed:
             if process.poll() is None:
                 kill_tree(process.pid)
             process.wait()
+        for server in self._servers:
+            server.close()
         if keep_folder:
             shutil.move(self._card_dir, self.dir / "cards")
         else:
@@ -90,31 +94,20 @@ class Testbed:
     ) -> Server:
         """Starts aiosendspin, strict about the spec unless given --lenient. Its name decides its key."""
         port = port or network.free_port()
-        clock_offset_s = 1000 * len(self._processes) + 777
-        process = self._program(
-            name,
-            "sendspin_server",
-            *("--name", name, "--port", port, "--store", self.dir / f"{name}-pairings.json"),
-            *("--ppm", ppm, "--offset", clock_offset_s, *flags),
-            libraries=[layout.built(f".cache/aiosendspin/{version}")],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-        )
-        return Server(process, port)
+        clock_offset_s = 1000 * (len(self._servers) + 1) + 777
+        options = {"name": name, "port": port, "store": self.dir / f"{name}-pairings.json"}
+        options |= {"ppm": ppm, "offset": clock_offset_s}
+        arguments = [*(f"--{option}={value}" for option, value in options.items()), *flags]
+        self._servers.append(ForkedServer(version, arguments, self.dir, self.env, self.dir / f"{name}.log"))
+        return Server(self._servers[-1], port)
 
     def wifi(self, target_port: int, seed: int = 1) -> tuple[int, subprocess.Popen[bytes]]:
         """Starts programs/link.py in front of a port. Returns the port to use instead, and the process."""
         port = network.free_port()
-        process = self._program(f"link-{port}", "link", port, target_port, seed, libraries=[])
+        command = (sys.executable, "-m", "harness.programs.link", port, target_port, seed)
+        process = self.start(f"link-{port}", *command, env=program_env(self.env))
         wait_for(lambda: self.log(f"link-{port}"), 20, "the link")
         return port, process
-
-    def _program(
-        self, name: str, module: str, *arguments: object, libraries: list[Path], **options: Any
-    ) -> subprocess.Popen[bytes]:
-        env = self.env | {"PYTHONPATH": ":".join(map(str, [layout.ROOT / "tests", *libraries]))}
-        env.pop("PYTHONDONTWRITEBYTECODE", None)  # compiling its imports is half of a server's start
-        return self.start(name, sys.executable, "-m", f"harness.programs.{module}", *arguments, env=env, **options)
 
     def lan(self) -> str:
         """Adds the interface lan0, which supports multicast and reaches no other host, and returns its address."""

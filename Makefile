@@ -1,7 +1,7 @@
 # Every target installs what it needs. docs/development.md describes them.
 
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo unknown)
-JOBS ?= 3
+JOBS ?= 5
 FUZZTIME ?= 30s
 
 # gopus carries its own libopus for x86, and links the system's everywhere else.
@@ -22,23 +22,24 @@ GO = "$(CURDIR)/tools/hide-gopus-warnings" go
 BUF = "$(VENV)/buf"
 APICHECK = go -C tools/apicheck run . -source "$(CURDIR)" -baseline "$(CURDIR)/tests/released/go"
 PYTEST_E2E = SENDSPIN_GW="$(CURDIR)/bin/sendspin-gw" "$(VENV)/pytest"
-# Built on first use, at the version pinned in tools/lint.
-GOLANGCI_LINT = "$$(go -C "$(CURDIR)/tools/lint" tool -n golangci-lint)"
+GOLANGCI_LINT = .cache/golangci-lint
 
 # Trades memory for CPU time in the compiler and the linter. It is no part of the build cache's keys.
 LESS_GC = GOGC=300
 
 # These leave out gRPC's debug pages and net/http's HTTP/2, which nothing uses. Size is memory here.
-export GOFLAGS := $(shell go env GOFLAGS) -tags=grpcnotrace,nethttpomithttp2
+TAGS = grpcnotrace,nethttpomithttp2
+# Everything here is linked without debug information, so making it would only slow the compiler.
+export GOFLAGS := $(shell go env GOFLAGS) -tags=$(TAGS) -gcflags=all=-dwarf=false
 
 MAKEFLAGS += --no-print-directory
 unexport PYTHONDONTWRITEBYTECODE # packages are compiled as they are imported, not all on installing
 .DELETE_ON_ERROR:
 .PHONY: build demo test lint check-protocol check-api test-go test-arm64 test-arm test-sdk test-e2e fuzz generate baseline pin tidy clean
-.PHONY: prepare setup build-packages test-packages build-linter build-sdk build-tests
+.PHONY: prepare setup build-packages test-packages build-sdk
 
 build: build-packages
-	$(GO) build -ldflags "-s -w -X main.version=$(VERSION)" -o bin/sendspin-gw ./cmd/sendspin-gw
+	$(LESS_GC) $(GO) build -ldflags "-s -w -X main.version=$(VERSION)" -o bin/sendspin-gw ./cmd/sendspin-gw
 
 demo: build
 	bin/sendspin-gw demo
@@ -47,10 +48,10 @@ test:
 	@tools/run-stages
 
 # Run with -j, so that downloads overlap with compiling.
-prepare: setup build build-linter build-sdk
+prepare: setup build $(GOLANGCI_LINT) build-sdk
 
-lint: build-packages .cache/venv/installed
-	set -e; for module in $(ALL_MODULES); do (cd $$module; $(GO) vet ./...; $(LESS_GC) $(GOLANGCI_LINT) run ./...); done
+lint: build-packages $(GOLANGCI_LINT) .cache/venv/installed
+	set -e; for module in $(ALL_MODULES); do (cd $$module; export $(LESS_GC); $(GO) vet ./...; "$(CURDIR)/$(GOLANGCI_LINT)" run ./...); done
 	"$(VENV)/ruff" check
 	"$(VENV)/ruff" format --check
 	"$(VENV)/mypy"
@@ -66,23 +67,21 @@ check-protocol: .cache/venv/installed
 check-api: build-packages
 	$(APICHECK)
 
-# Compiles what test-go needs, and neither links nor runs it.
-build-tests: build-packages
-	$(LESS_GC) $(GO) list -race -export -deps -test $(GO_PACKAGES) >/dev/null
-
 # lint runs go vet. The second run has the long simulations, which are built only without the race detector.
+# Many tests wait for processes, so more packages run at once than there may be cores. By default the race
+# detector would add a second to the exit of each process. Optimising libopus would take half a minute.
 test-go: setup
-	$(GO) test -vet=off -race $(GO_PACKAGES)
+	GORACE=atexit_sleep_ms=0 CGO_CFLAGS=-O0 $(GO) test -vet=off -race -p 4 $(GO_PACKAGES)
 	$(GO) test -vet=off ./gateway/internal/acoustic ./gateway/internal/playout ./gateway/internal/dsp ./gateway/internal/resample
 	go -C tools/apicheck test -vet=off ./...
 
 test-arm64: test-packages
-	CGO_ENABLED=0 GOARCH=arm64 go test -vet=off -exec qemu-aarch64 -run 'Kernel|Render' ./gateway/internal/resample
+	$(LESS_GC) CGO_ENABLED=0 GOARCH=arm64 go test -vet=off -exec qemu-aarch64 -run 'Kernel|Render' ./gateway/internal/resample
 
 # The first processor has only VFP, as in a Pi Zero. The second has NEON.
 test-arm: test-packages
 	set -e; for cpu in arm1176 cortex-a7; do \
-		CGO_ENABLED=0 GOARCH=arm GOARM=6 go test -vet=off -exec "qemu-arm -cpu $$cpu" -run 'Kernel|Render' ./gateway/internal/resample; done
+		$(LESS_GC) CGO_ENABLED=0 GOARCH=arm GOARM=6 go test -vet=off -exec "qemu-arm -cpu $$cpu" -run 'Kernel|Render' ./gateway/internal/resample; done
 
 test-sdk: .cache/venv/installed
 	"$(VENV)/pytest" pluginapi/python/tests
@@ -121,8 +120,10 @@ build-packages:
 test-packages: build-packages
 	@tools/apt-install $(TEST_PACKAGES)
 
-build-linter: build-packages
-	export $(LESS_GC); test -x $(GOLANGCI_LINT)
+# Most of its several hundred packages are linters that are turned off, so optimising them is not worth the time.
+$(GOLANGCI_LINT): tools/lint/go.mod | build-packages
+	$(LESS_GC) go -C tools/lint build -gcflags='github.com/...=-dwarf=false -N -l' -ldflags=-w -o "$(CURDIR)/$@" \
+		github.com/golangci/golangci-lint/v2/cmd/golangci-lint
 
 # Builds pluginapi as a plugin's author does: with the versions in its own go.mod.
 build-sdk: build-packages

@@ -87,6 +87,16 @@ func TestAConformingSourcePassesEveryRuleAlsoWithOneOverrun(t *testing.T) {
 	}
 }
 
+func TestASourceThatABusyMachineHoldsUpAtOneEndKeepsItsRate(t *testing.T) {
+	check(t, conformingSource, func(f *fake, _ *Subject) {
+		capturing(func(in *input, r *pluginpb.CaptureResponse) {
+			if in.age() < clockSpan*6/10 {
+				r.Marks[0].TimeNs += int64(15 * time.Millisecond)
+			}
+		})(f)
+	}).passes(t)
+}
+
 func TestEachFaultOfASourceBreaksItsRule(t *testing.T) {
 	type response = pluginpb.CaptureResponse
 	later := func(change func(*input, *response)) func(*fake) {

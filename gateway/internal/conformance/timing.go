@@ -155,9 +155,9 @@ func judgeClock(epoch []report, format pluginapi.Format) (Result, time.Duration)
 		delays = append(delays, device.At(float64(r.message.GetNextFrame()-base)/rate)-r.at.Sub(origin).Seconds())
 	}
 
-	// The line is fixed by the least late marks at each end, whose error is about
-	// the 25th percentile.
-	rateError, uncertainty := 1/device.Slope-1, 2*quantile(lateness, 0.25)/points[len(points)-1].X
+	// The line is fixed by the least late marks at each end. On a busy machine all marks at one
+	// end may be late, which tilts the line. The marks at the other end then stand out as late.
+	rateError, uncertainty := 1/device.Slope-1, 2*quantile(lateness, 0.95)/points[len(points)-1].X
 	jitter := seconds(quantile(lateness, 0.5))
 	// A report that arrives late makes its delay look shorter, so use the 75th percentile.
 	delay := seconds(quantile(delays, 0.75))

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/codec"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/wire"
 )
 
@@ -25,7 +26,8 @@ type chunk struct {
 // Stream is the audio of one client. Times are on the server's clock.
 type Stream struct {
 	client  *Client
-	encoder *encoder
+	format  Format
+	encoder *codec.Encoder
 	frame   []byte
 	ended   bool
 
@@ -58,17 +60,17 @@ func (s *Stream) SetFormat(format Format) error {
 	if offered := s.client.Formats(); !slices.Contains(offered, format) {
 		return fmt.Errorf("the client does not play %v, only %v", format, offered)
 	}
-	encoder, err := newEncoder(format)
+	encoder, err := format.newEncoder()
 	if err != nil {
 		return fmt.Errorf("%v: %w", format, err)
 	}
 	if s.started {
 		s.origin, s.frames = s.timeAfter(0), 0
 	}
-	s.encoder = encoder
+	s.format, s.encoder = format, encoder
 	player := wire.Of(wire.PlayerStream{
 		Format:      wire.Format{Codec: format.Codec, Channels: format.Channels, SampleRate: format.Rate, BitDepth: format.Bits},
-		CodecHeader: encoder.header,
+		CodecHeader: encoder.Header(),
 	})
 	return s.transmit(func(now time.Duration) []byte {
 		return wire.JSONFrame(wire.StreamStart{ServerTransmitted: now.Microseconds(), Player: player})
@@ -82,7 +84,7 @@ func (s *Stream) SetFormat(format Format) error {
 // The samples follow those written before. At the start, after [Stream.Clear], and if
 // the client has run out of audio, they are due after the lead that the client asks for.
 func (s *Stream) Write(ctx context.Context, samples []int32) (at time.Duration, err error) {
-	format := s.encoder.format
+	format := s.format
 	if len(samples)%format.Channels != 0 {
 		return 0, fmt.Errorf("%d samples are not whole frames of %d channels", len(samples), format.Channels)
 	}
@@ -103,11 +105,11 @@ func (s *Stream) Write(ctx context.Context, samples []int32) (at time.Duration, 
 }
 
 func (s *Stream) writeChunk(ctx context.Context, samples []int32) error {
-	data, err := s.encoder.encode(samples)
+	data, err := s.encoder.Encode(s.format.pack(samples))
 	if err != nil {
 		return err
 	}
-	frames := int64(len(samples) / s.encoder.format.Channels)
+	frames := int64(len(samples) / s.format.Channels)
 	sent := chunk{s.timeAfter(0), s.timeAfter(frames), wire.AudioHeader + len(data)}
 	if err := s.waitForSpace(ctx, sent.size); err != nil {
 		return err
@@ -201,7 +203,7 @@ func (s *Stream) lead() time.Duration {
 
 // timeAfter returns when the frame that many frames after the next one is due.
 func (s *Stream) timeAfter(frames int64) time.Duration {
-	rate := int64(s.encoder.format.Rate)
+	rate := int64(s.format.Rate)
 	return s.origin + time.Duration(((s.frames+frames)*1e6+rate/2)/rate)*time.Microsecond
 }
 

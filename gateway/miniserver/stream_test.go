@@ -24,8 +24,8 @@ func TestEveryFormatDecodesToWhatWasWrittenAndFitsAMessage(t *testing.T) {
 	for _, format := range []Format{
 		pcm48(), {"pcm", 192000, 24, 2}, {"flac", 192000, 24, 2}, {"flac", 44100, 16, 2}, {"flac", 24000, 24, 1}, {"flac", 70001, 16, 1},
 	} {
-		e, full := must(newEncoder(format)), int32(1)<<(format.Bits-1)
-		decoder := must(codec.NewDecoder(codec.Format(format), e.header))
+		e, full := must(format.newEncoder()), int32(1)<<(format.Bits-1)
+		decoder := must(codec.NewDecoder(codec.Format(format), e.Header()))
 		for name, signal := range map[string]func(i int) int32{
 			"silence":  func(int) int32 { return 0 },
 			"tone":     func(i int) int32 { return int32(float64(full) / 2 * math.Sin(float64(i)/50)) },
@@ -33,12 +33,12 @@ func TestEveryFormatDecodesToWhatWasWrittenAndFitsAMessage(t *testing.T) {
 			"click":    func(i int) int32 { return int32(1-min(i%999, 1)) * -full },
 			"too loud": func(i int) int32 { return int32(i%3-1) * math.MaxInt32 },
 		} {
-			for _, frames := range []int{1, 3, format.chunkFrames()} {
+			for _, frames := range []int{1, 3, 4, format.chunkFrames()} {
 				samples := make([]int32, frames*format.Channels)
 				for i := range samples {
 					samples[i] = signal(i)
 				}
-				data := must(e.encode(samples))
+				data := must(e.Encode(format.pack(samples)))
 				planes := must(decoder.Decode(data, [2][]float32{}))
 				for i, sample := range samples {
 					if got := int32(planes[i%format.Channels][i/format.Channels] * float32(full)); got != min(max(sample, -full), full-1) {

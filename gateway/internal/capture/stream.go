@@ -47,7 +47,7 @@ func (s *stream) add(b *block, planes [2][]float32, dither bool) error {
 	size := packed.Rate / chunksPerSecond
 	format := codec.Format{Codec: s.codec, Rate: packed.Rate, Bits: 8 * packed.Sample.Bytes(), Channels: packed.Channels}
 	if format != s.format {
-		encoder, err := codec.NewEncoder(format, size)
+		encoder, err := codec.NewEncoder(format, size, size)
 		if err != nil {
 			return err
 		}

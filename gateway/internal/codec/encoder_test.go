@@ -21,7 +21,7 @@ func TestEncodedFLACDecodesToTheSameSamples(t *testing.T) {
 	for _, rate := range []int{8000, 11025, 12800, 28800, 44100, 48000, 51200, 115200, 192000} {
 		for _, depth := range []int{16, 24} {
 			format := Format{FLAC, rate, depth, 2}
-			encoder, err := NewEncoder(format, rate/50)
+			encoder, err := NewEncoder(format, rate/50, rate/50)
 			if err != nil {
 				t.Fatal(err)
 			}

@@ -20,9 +20,9 @@ import (
 	"log/slog"
 	"sync"
 
-	"github.com/sendspin-gw/sendspin-gw/gateway/internal/atomicfile"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/config"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/logring"
+	"github.com/sendspin-gw/sendspin-gw/internal/atomicfile"
 	"github.com/sendspin-gw/sendspin-gw/pluginapi"
 )
 

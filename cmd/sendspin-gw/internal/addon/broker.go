@@ -7,11 +7,10 @@ import (
 	"io"
 	"net"
 	"os"
-	"path/filepath"
 	"strconv"
 	"strings"
 
-	"github.com/google/renameio/v2"
+	"github.com/sendspin-gw/sendspin-gw/internal/atomicfile"
 )
 
 // The config file names these variables, and so holds no login. They are set only in this
@@ -100,7 +99,7 @@ func (a *Addon) addListener(file *configFile) error {
 		if err != nil {
 			return fmt.Errorf(`%w; add the listener yourself, as the add-on's Documentation tab shows`, err)
 		}
-		if err := a.writeConfig(text); err != nil {
+		if err := a.writeConfig(file, text); err != nil {
 			return err
 		}
 		a.Log.Info("added a listener for Home Assistant's MQTT broker")
@@ -125,7 +124,7 @@ func (a *Addon) removeListener(file *configFile) error {
 	if err := a.state.save(a.StatePath); err != nil {
 		return err
 	}
-	if err := a.writeConfig(text); err != nil {
+	if err := a.writeConfig(file, text); err != nil {
 		return err
 	}
 	a.Log.Info("took the MQTT listener out of the config until Home Assistant has a broker again")
@@ -148,11 +147,8 @@ func readConfig(path string) (*configFile, error) {
 	return parseConfig(string(data))
 }
 
-func (a *Addon) writeConfig(text string) error {
-	path, err := filepath.EvalSymlinks(a.ConfigPath)
-	if err != nil {
-		return err
-	}
+// writeConfig fails if the page or an editor has saved the file since it was read. The next poll tries again.
+func (a *Addon) writeConfig(file *configFile, text string) error {
 	a.needsReload = true
-	return renameio.WriteFile(path, []byte(text), 0o600) // an existing file keeps its mode
+	return atomicfile.Replace(a.ConfigPath, []byte(strings.Join(file.lines, "")), []byte(text))
 }

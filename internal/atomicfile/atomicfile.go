@@ -10,6 +10,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"sync"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -21,9 +22,14 @@ const BackupSuffix = ".previous"
 // ErrChanged says that someone else has written the file since it was read.
 var ErrChanged = errors.New("the file has changed")
 
+// writing is held during each call, since all calls for a file use the same draft.
+var writing sync.Mutex
+
 // Create makes a file that only its owner can read, and its folder. It returns
 // [ErrChanged] if the file exists.
 func Create(path string, content []byte) error {
+	writing.Lock()
+	defer writing.Unlock()
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return err
 	}
@@ -42,8 +48,9 @@ func Create(path string, content []byte) error {
 
 // Replace gives a file new content if it still has the old, and otherwise returns [ErrChanged].
 // It follows symbolic links, keeps the mode and owner, and leaves a backup beside the file.
-// Calls for one file must not overlap.
 func Replace(path string, old, content []byte) error {
+	writing.Lock()
+	defer writing.Unlock()
 	path, err := filepath.EvalSymlinks(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return ErrChanged

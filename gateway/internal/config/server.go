@@ -9,19 +9,14 @@ import (
 	"strings"
 
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/suggest"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/wire"
 	"github.com/sendspin-gw/sendspin-gw/internal/urlcheck"
-)
-
-// Where Music Assistant serves Sendspin.
-const (
-	serverPort = "8927"
-	serverPath = "/sendspin"
 )
 
 // server reads a zone's server. It returns nothing of a text that it refuses, and no
 // message repeats a text with an "@": any part of that may be a password.
 func (r *reader) server(n *node) string {
-	const example = "ws://music.local:" + serverPort + serverPath
+	const example = "ws://music.local:" + wire.ServerPort + wire.Path
 	text, ok := r.text(n)
 	if !ok || text == "" {
 		return ""
@@ -38,15 +33,15 @@ func (r *reader) server(n *node) string {
 	switch {
 	case strings.Contains(text, "@") && (!isURL || urlcheck.SplitsLogin(address)):
 		r.fail(n, `expected a URL like "ws://USER:PASSWORD@HOST:%s%s": in the password and the path, write `+
-			`%%23 for "#", %%2F for "/", %%3F for "?", %%40 for "@", %%25 for "%%" and %%20 for a space`, serverPort, serverPath)
+			`%%23 for "#", %%2F for "/", %%3F for "?", %%40 for "@", %%25 for "%%" and %%20 for a space`, wire.ServerPort, wire.Path)
 	case !isURL && n.lookedUp():
 		r.fail(n, `expected "auto" or a URL like %q`, example)
 	case !isURL:
 		r.fail(n, `expected "auto" or a ws:// URL: did you mean %q?`, cmp.Or(guessServer(text), example))
 	case address.Port() != "" && !isPort(address.Port()):
-		r.fail(n, "the URL's port is out of range: use 1 to 65535; Music Assistant's is %s", serverPort)
+		r.fail(n, "the URL's port is out of range: use 1 to 65535; Music Assistant's is %s", wire.ServerPort)
 	default:
-		address.Path = cmp.Or(address.Path, serverPath)
+		address.Path = cmp.Or(address.Path, wire.Path)
 		return address.String()
 	}
 	return example // so that the zone does not count as one that listens
@@ -72,12 +67,12 @@ func guessServer(text string) string {
 	if host == "" {
 		return ""
 	}
-	guess := url.URL{Scheme: "ws", Host: net.JoinHostPort(host, cmp.Or(port, serverPort)), Path: serverPath}
+	guess := url.URL{Scheme: "ws", Host: net.JoinHostPort(host, cmp.Or(port, wire.ServerPort)), Path: wire.Path}
 	switch scheme {
 	case "wss":
 		guess.Scheme = scheme
 	case "http", "https": // the port is that of Music Assistant's page
-		guess.Host = net.JoinHostPort(host, serverPort)
+		guess.Host = net.JoinHostPort(host, wire.ServerPort)
 	}
 	return guess.String()
 }
@@ -97,7 +92,7 @@ func splitHost(text string) (host, port string) {
 		return "127.0.0.1", bare
 	}
 	// What follows the last colon of a bare IPv6 address may be its end or a port.
-	if ip, err := netip.ParseAddr(strings.Trim(strings.TrimSuffix(text, ":"+serverPort), "[]")); err == nil && !strings.Contains(ip.Zone(), "]") {
+	if ip, err := netip.ParseAddr(strings.Trim(strings.TrimSuffix(text, ":"+wire.ServerPort), "[]")); err == nil && !strings.Contains(ip.Zone(), "]") {
 		return ip.String(), ""
 	}
 	host, port, err := net.SplitHostPort(text)

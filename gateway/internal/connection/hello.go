@@ -8,6 +8,7 @@ import (
 
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/codec"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/store"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/visuals"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/wire"
 	"github.com/sendspin-gw/sendspin-gw/pluginapi"
 )
@@ -20,8 +21,6 @@ const VisualCapacity = 64 << 10
 const (
 	defaultVisualRate = 10
 	defaultBins       = 16
-	lowestHz          = 40
-	highestHz         = 16000
 )
 
 // ClientInfo is what a zone tells servers about itself. Some of it is sent once, in client/hello,
@@ -175,7 +174,7 @@ func (info ClientInfo) visualizer() *wire.Visualizer {
 		v.Types = append(v.Types, string(kind))
 	}
 	if slices.Contains(info.Visuals, pluginapi.Spectrum) {
-		v.Spectrum = &wire.Spectrum{Bins: cmp.Or(info.SpectrumBins, defaultBins), Scale: "mel", MinHz: lowestHz, MaxHz: highestHz}
+		v.Spectrum = &wire.Spectrum{Bins: cmp.Or(info.SpectrumBins, defaultBins), Scale: "mel", MinHz: visuals.LowestHz, MaxHz: visuals.HighestHz}
 	}
 	return v
 }

@@ -5,12 +5,8 @@ import (
 	"net"
 	"net/url"
 	"strings"
-)
 
-// Where Music Assistant serves Sendspin.
-const (
-	usualPort = "8927"
-	usualPath = "/sendspin"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/wire"
 )
 
 // Candidates returns the URLs to try for a server's URL: that one first, and then the same with
@@ -21,13 +17,13 @@ func Candidates(typed string) []string {
 	if err != nil || hasStrayAt(typed) {
 		return urls
 	}
-	if path := strings.TrimRight(address.Path, "/"); address.Path != usualPath && (path == "" || path == usualPath) {
-		address.Path, address.RawPath = usualPath, ""
+	if path := strings.TrimRight(address.Path, "/"); address.Path != wire.Path && (path == "" || path == wire.Path) {
+		address.Path, address.RawPath = wire.Path, ""
 		urls = append(urls, address.String())
 	}
 	// The usual port has no TLS. It gets no password or token, which are meant for a proxy.
 	if address.Scheme == "ws" && address.Port() == "" {
-		direct := url.URL{Scheme: "ws", Host: net.JoinHostPort(address.Hostname(), usualPort), Path: address.Path}
+		direct := url.URL{Scheme: "ws", Host: net.JoinHostPort(address.Hostname(), wire.ServerPort), Path: address.Path}
 		urls = append(urls, direct.String())
 	}
 	return urls

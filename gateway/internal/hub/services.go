@@ -16,15 +16,12 @@ import (
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/discovery"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/endpoint"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/web"
+	"github.com/sendspin-gw/sendspin-gw/gateway/internal/wire"
 )
 
-const (
-	zonePath = "/sendspin"
-
-	// serviceRetryInterval is short, because another program may be about to release the port, or
-	// the network may be about to get its address.
-	serviceRetryInterval = 3 * time.Second
-)
+// serviceRetryInterval is short, because another program may be about to release the port, or
+// the network may be about to get its address.
+const serviceRetryInterval = 3 * time.Second
 
 // services are the gateway's listening sockets and its command pipe. One that fails to open is
 // reported in the status and retried, and playback continues.
@@ -208,7 +205,7 @@ func (h *hub) announce(listening []string) {
 		only, _ := netip.ParseAddrPort(h.cfg.Listen) // without an address, every interface is announced
 		for _, id := range listening {
 			announced = append(announced, discovery.Service{
-				ID: id, Name: h.cfg.Zones[id].Name, GatewayID: h.services.gatewayID, Path: zonePath + "/" + id, Port: h.port, Addr: only.Addr(),
+				ID: id, Name: h.cfg.Zones[id].Name, GatewayID: h.services.gatewayID, Path: wire.Path + "/" + id, Port: h.port, Addr: only.Addr(),
 			})
 		}
 	}
@@ -224,7 +221,7 @@ func (h *hub) zonePaths() (paths []string) {
 	h.mu.RLock()
 	defer h.mu.RUnlock()
 	for _, id := range h.listeningZones() {
-		paths = append(paths, zonePath+"/"+id)
+		paths = append(paths, wire.Path+"/"+id)
 	}
 	return paths
 }
@@ -235,7 +232,7 @@ func (h *hub) zoneAt(path string, noZone http.Handler) http.Handler {
 	defer h.mu.RUnlock()
 	listening := h.listeningZones()
 	for _, id := range listening {
-		if unit := h.zones[id]; unit != nil && (path == zonePath+"/"+id || path == zonePath && len(listening) == 1) {
+		if unit := h.zones[id]; unit != nil && (path == wire.Path+"/"+id || path == wire.Path && len(listening) == 1) {
 			return unit.handler
 		}
 	}

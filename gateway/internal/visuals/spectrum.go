@@ -10,9 +10,9 @@ const (
 	// WindowFrames is how much audio a spectrum is made of.
 	WindowFrames = 2048
 
-	// The range of a spectrum's bins, which is also what servers are asked for.
-	lowestHz  = 40
-	highestHz = 16000
+	// LowestHz and HighestHz are the range of a spectrum's bins, which is also what servers are asked for.
+	LowestHz  = 40
+	HighestHz = 16000
 
 	rangeDB = 60
 )
@@ -39,10 +39,10 @@ func (a *Analyzer) Spectrum(window []float32, rate, bins int) []float32 {
 	levels := make([]float32, bins)
 	for k, c := range a.coefficients {
 		hz := a.fft.Freq(k) * float64(rate)
-		if hz < lowestHz || hz >= highestHz {
+		if hz < LowestHz || hz >= HighestHz {
 			continue
 		}
-		bin := int(float64(bins) * (mel(hz) - mel(lowestHz)) / (mel(highestHz) - mel(lowestHz)))
+		bin := int(float64(bins) * (mel(hz) - mel(LowestHz)) / (mel(HighestHz) - mel(LowestHz)))
 		level := 1 + 20*math.Log10(math.Hypot(real(c), imag(c))*aWeight(hz))/rangeDB
 		levels[bin] = max(levels[bin], float32(min(level, 1)))
 	}

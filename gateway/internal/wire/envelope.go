@@ -21,6 +21,12 @@ import (
 // Version is the protocol version number, which is the same in both dialects.
 const Version = 1
 
+// Where a server is usually reached. Clients use the same path.
+const (
+	ServerPort = "8927"
+	Path       = "/sendspin"
+)
+
 // Maximum lengths of text fields, in bytes.
 const (
 	MaxName = 64

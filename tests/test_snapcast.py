@@ -12,8 +12,10 @@ from pathlib import Path
 
 import pytest
 from PIL import Image
+from playwright.sync_api import expect
 
 from harness import accepts, free_port, kitchen, pause, wait_for
+from harness.browser import link_of, tap
 
 NOBODY = 65534
 
@@ -126,6 +128,27 @@ def test_the_timing_client_is_moved_to_its_own_source(snapcast, server):
         return [group["stream_id"] for group in snapcast.ask("Server.GetStatus")["result"]["server"]["groups"]]
 
     wait_for(lambda: streams() == ["Whole house"], 10, "the client on the sink's source")
+
+
+def test_the_page_tests_a_pipe_before_it_is_saved(testbed, snapcast, card, phone):
+    port = free_port()
+    gateway = testbed.gateway(http=f"127.0.0.1:{port}", **kitchen(f"ws://127.0.0.1:{free_port()}/sendspin"))
+    before = testbed.config.read_text()
+    snapcast.start(buffer_ms=600)
+
+    phone.goto(link_of(gateway, port) + "#/plugins")
+    tap(phone, "snapcast")
+    tap(phone, "Snapcast Whole house")
+    tap(phone, "Test")
+    expect(phone.locator(".findings")).to_contain_text("600")
+    expect(phone.locator('.findings [data-tone="bad"]')).to_have_count(0)
+    assert testbed.config.read_text() == before
+
+    phone.get_by_role("textbox", name="Room on Socket 1").fill("House")
+    tap(phone, "Save rooms")
+    expect(phone.locator(".zone h2")).to_have_text(["House", "Kitchen"])
+    sink = json.loads(testbed.config.read_text())["sinks"]["snapcast-whole-house"]
+    assert sink == {"plugin": "snapcast", "settings": {"pipe": str(snapcast.pipe), "buffer_ms": 600}}
 
 
 def test_a_server_whose_lead_is_too_short_is_named(snapcast, server):

@@ -2,6 +2,7 @@
 
 import json
 import re
+import sys
 
 import numpy as np
 import pytest
@@ -17,6 +18,31 @@ REW_EXPORT = (
     "Filter  2: ON  PK       Fc    2500 Hz  Gain   4.50 dB  Q  1.000\r\n"
     "Filter  3: ON  None\r\n"
 )
+
+AMPLIFIER_SINK = """
+import dataclasses, typing
+import sendspin_gw_plugin as gw
+
+@dataclasses.dataclass
+class Settings:
+    device: str = gw.setting(help="which amplifier")
+    tone: typing.Literal["flat", "warm"] = gw.setting(default="flat", page=True, help="its tone control")
+    wake_ms: int = gw.setting(default=100, range=(0, 900), page=True, help="how long it takes to wake")
+    command: str = gw.setting(default="", help="what switches it on")
+
+class Sink:
+    def __init__(self, env, settings):
+        pass
+
+    def offer(self):
+        return gw.Offer(rates=[48000], channels=[4], samples=[gw.SampleFormat.S16])
+
+    def open(self, audio):
+        raise OSError("it is switched off")
+
+plugin = gw.new_sink(gw.Info("amplifier", "1", "Plays on an amplifier"), Settings, Sink)
+gw.serve(plugin.with_devices(lambda: [gw.DeviceInfo(settings={"device": "rack:1"}, name="Rack", channels=[4])]))
+"""
 
 
 def start(testbed, **config):
@@ -269,3 +295,45 @@ def test_a_second_output_and_a_form_made_from_a_plugin_s_settings(testbed, card,
     tap(phone, "Save")
     expect(phone.get_by_text("Saved.")).to_be_visible()
     assert stored(testbed)["sinks"]["bar"] == {"plugin": "alsa", "settings": {"device": "bar", "buffer_ms": 400}}
+
+
+def test_a_stranger_s_plugin_gets_its_devices_listed_and_a_form(testbed, card, phone):
+    program = testbed.dir / "plugins/amplifier"
+    program.parent.mkdir()
+    program.write_text(f"#!{sys.executable}\n{AMPLIFIER_SINK}")
+    program.chmod(0o755)
+    _, link = start(testbed, plugin_dirs=[str(program.parent)], **kitchen(f"ws://127.0.0.1:{free_port()}/sendspin"))
+
+    phone.goto(link + "#/plugins")
+    tap(phone, "amplifier")
+    tap(phone, "Rack")
+    phone.get_by_role("textbox", name="Room on Socket 2").fill("Porch")
+    tap(phone, "Save rooms")
+    expect(phone.locator(".zone h2")).to_have_text(["Kitchen", "Porch"])
+    assert stored(testbed)["zones"]["porch"]["outputs"] == [{"sink": "rack", "channels": [2, 3]}]
+
+    phone.get_by_role("link", name="Setup").click()
+    tap(phone, "rack amplifier")
+    expect(phone.locator(".fixed")).to_contain_text("command")
+    phone.get_by_label("Tone", exact=True).select_option("warm")
+    phone.get_by_label("Wake", exact=True).fill("250")
+    tap(phone, "Save")
+    expect(phone.get_by_text("Saved.")).to_be_visible()
+    assert stored(testbed)["sinks"]["rack"]["settings"] == {"device": "rack:1", "tone": "warm", "wake_ms": 250}
+
+
+def test_a_playing_starter_speaker_can_be_removed_before_the_test_sound(testbed, server, phone):
+    card, listen = testbed.card("default"), free_port()
+    gateway, link = start(testbed, name="hub", listen=f"127.0.0.1:{listen}")
+    server.dial(url=f"ws://127.0.0.1:{listen}/sendspin/speaker")
+    server.ready()
+    server.play()
+    card.await_sync(server)
+
+    phone.goto(link)
+    choose_by_name(phone, "default")
+    tap(phone, "Remove it now")
+    wait_for(lambda: gateway.status()["zones"] == {}, 20, "a gateway without rooms")
+    phone.get_by_role("textbox", name="Room on Socket 1").fill("Kitchen")
+    tap(phone, "Save rooms")
+    expect(phone.locator(".zone h2")).to_have_text(["Kitchen"])

@@ -2,6 +2,7 @@ package doctor
 
 import (
 	"context"
+	"strings"
 
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/pluginconfig"
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/pluginkind"
@@ -15,5 +16,9 @@ func Plugin(ctx context.Context, launcher *pluginconfig.Launcher, key pluginkind
 		return nil, err
 	}
 	defer process.Stop()
-	return diagnose(ctx, key.String(), process.Client), nil
+	found := diagnose(ctx, key.String(), process.Client)
+	for i := range found { // there is no other plugin to tell it from
+		found[i].Subject = strings.TrimPrefix(found[i].Subject, key.String()+", ")
+	}
+	return found, nil
 }

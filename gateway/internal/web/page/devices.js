@@ -4,6 +4,7 @@ import { setAt, valueAt } from "./config.js";
 import { fill, h } from "./dom.js";
 import { freeId, isUsed } from "./edits.js";
 import { Field } from "./field.js";
+import { testPlugin } from "./findings.js";
 import { formElement, submitButton } from "./form.js";
 import { capitalize, count } from "./format.js";
 import { Outcome } from "./outcome.js";
@@ -61,6 +62,12 @@ export class Device {
     if (isAdded) this.#startedBy = performance.now() + startMs;
   }
 
+  /** Runs the plugin's own checks on the device, and returns what to show. */
+  test(api) {
+    const patch = this.addTo(this.#config.value);
+    return testPlugin(api, this.#section, this.id, patch);
+  }
+
   /** Makes a request that needs the device. It is repeated while a device that was just added may still be starting. */
   async whenStarted(request) {
     for (;;) {
@@ -112,8 +119,8 @@ export async function findDevices({ api, config }, section) {
   return { devices: [...found, ...others].map((device) => new Device(config, section, device)), problems: problems ?? [] };
 }
 
-/** The list to choose a device from. It calls choose(device). */
-export function deviceChooser(app, section, choose) {
+/** The list to choose a device from: those of all plugins, or of only one. It calls choose(device). */
+export function deviceChooser(app, section, choose, only) {
   const { alsa, symbol, noun } = kinds[section];
   const list = h("div.stack");
   const outcome = new Outcome();
@@ -126,11 +133,12 @@ export function deviceChooser(app, section, choose) {
     onclick: () => choose(device),
   });
   const look = async () => {
-    const { devices, problems } = await findDevices(app, section);
+    const found = await findDevices(app, section);
+    const [devices, problems] = [found.devices, found.problems].map((all) => all.filter(({ plugin }) => !only || plugin === only));
     const noneFound = !devices.some((device) => device.used_by !== undefined);
     fill(list,
       devices.length > 0 && entries(devices.map(row)),
-      noneFound && h("p.notice", `No ${noun} was found. Plug one in, and look again.`),
+      noneFound && h("p.notice", only ? `The plugin ${only} finds nothing to use. Its page in the manual says what it needs.` : `No ${noun} was found. Plug one in, and look again.`),
       noneFound && problems.length > 0 && more("Why not?", problems.map(({ plugin, message }) => hint(`${plugin}: ${message}`))));
   };
   outcome.runOnce(look, "Looking for devices…");
@@ -145,6 +153,6 @@ export function deviceChooser(app, section, choose) {
     list,
     outcome.root,
     actions(outcome.button("Look again", look, "", "Looking for devices…")),
-    more("My device is not listed", formElement(useName, name.root, actions(submitButton("Use this device")))),
+    (!only || only === alsa) && more("My device is not listed", formElement(useName, name.root, actions(submitButton("Use this device")))),
   ];
 }

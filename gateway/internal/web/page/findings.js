@@ -11,6 +11,12 @@ export function toneOf({ ok, detail }) {
   return detail?.startsWith("warning: ") ? "warn" : "good";
 }
 
+/** Has a plugin check the settings that a patch would give it, and returns what to show. Nothing is saved. */
+export async function testPlugin(api, section, id, patch) {
+  const { findings } = await api.post(`config/test?${new URLSearchParams({ section, id })}`, patch);
+  return findings?.length > 0 ? findingList(findings) : "The plugin accepts these settings. It has no test of its own.";
+}
+
 export function findingList(findings) {
   return h("ul.findings", findings.map((finding) => {
     const tone = toneOf(finding);

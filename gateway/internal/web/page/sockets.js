@@ -19,9 +19,10 @@ export class SocketList {
   #outcome = new Outcome();
   #list = h("ul.sockets");
   #playAll = button("Play each socket in turn", () => this.#toggle(this.#playAll, this.#visible().flatMap((row) => row.channels)));
+  #test = this.#outcome.button("Test", () => this.#device.test(this.#app.api), "", "Testing…");
   #more = button("More sockets", () => this.#growTo(this.#channelCount + 2));
 
-  root = h("div.stack", actions(this.#playAll), this.#outcome.root, this.#list);
+  root = h("div.stack", actions(this.#playAll, this.#test), this.#outcome.root, this.#list);
 
   /**
    * describe(channels, label) returns the rest of a row. used lists the channels of the outputs that are on the device.

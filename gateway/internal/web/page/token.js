@@ -27,5 +27,6 @@ export function tokenForm() {
   return panel("Enter the access token",
     hint("On the hub, run this command. Scan its QR code with your phone, or paste its link here. Each browser needs it once."),
     h("pre", "sendspin-gw web --qr"),
+    hint("If the gateway was installed from a package, put sudo before it."),
     formElement(() => outcome.runOnce(open, "Checking…"), token.root, outcome.root, actions(submitButton("Open"))));
 }

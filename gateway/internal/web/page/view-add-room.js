@@ -12,8 +12,9 @@ import { Outcome } from "./outcome.js";
 import { SocketList } from "./sockets.js";
 import { actions, address, go, heading, hint, linkButton, option } from "./widgets.js";
 
-export function addRoomView(app) {
-  return deviceStep(app, "Add a room", "#/", (device) => nameSockets(app, device));
+/** With a plugin's name, only its devices are listed. */
+export function addRoomView(app, plugin) {
+  return deviceStep(app, "Add a room", "#/", (device) => nameSockets(app, device), plugin);
 }
 
 export function addOutputView(app, id) {
@@ -27,14 +28,14 @@ export function moveOutputView(app, id, index) {
   return deviceStep(app, `Move ${zoneName(app.config.value, id)}`, address("room", id), (device) => pickSocket(app, device, id, move));
 }
 
-function deviceStep(app, title, back, next) {
+function deviceStep(app, title, back, next, plugin) {
   const step = h("div.stack");
   const choose = (device) => {
     const name = h("h3", { tabindex: -1, dir: "auto" }, device.name);
     fill(step, name, next(device));
     name.focus();
   };
-  fill(step, hint("Which device are the speakers connected to?"), deviceChooser(app, "sinks", choose));
+  fill(step, hint("Which device are the speakers connected to?"), deviceChooser(app, "sinks", choose, plugin));
   return [heading(title, back), step];
 }
 

@@ -49,7 +49,7 @@ class Calibration {
       hint("A soundbar, a receiver or Bluetooth adds a delay that the hub cannot see. A microphone can measure it. Stop the music first."),
       panel("1. Choose rooms", this.#rooms.root, more("Slow amplifier", this.#wake.root)),
       panel("2. Stand where you listen",
-        hint("Put the microphone where you hear these rooms together, such as in the doorway, and keep it still. Sound takes 2.9 ms for a metre, so the rooms will be in step at that place."),
+        hint("Put the microphone where you hear these rooms together, such as in the doorway, and keep it still. Sound takes 2.9 ms for a metre, so the rooms will be in sync at that place."),
         hint("For rooms that are far apart, measure each with a room between them.")),
       panel("3. Measure", this.#methods(), this.#progress, this.#outcome.root),
       this.#result,
@@ -181,7 +181,7 @@ class Calibration {
     fill(this.#result, panel(null, title,
       measured && [hint("When each output was heard, after the first one."), arrivalList(outputs, (id) => zoneName(config.value, id))],
       !canApply && canUndo && h("p.notice.good", "The new trims are saved."),
-      !canApply && !canUndo && allHeard && h("p.notice.good", "These rooms are in step. There is nothing to change."),
+      !canApply && !canUndo && allHeard && h("p.notice.good", "These rooms are in sync. There is nothing to change."),
       outcome.root,
       actions(canApply && outcome.button("Apply the trims", act("apply"), ".primary"), canUndo && outcome.button("Undo", act("undo")))));
     if (!isNew) return;

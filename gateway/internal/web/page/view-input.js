@@ -38,7 +38,7 @@ export function addInputView(app, roomId) {
 function inputForm({ config }, device, roomId) {
   const rooms = Object.keys(config.value.zones).filter((id) => !config.value.zones[id]?.input).map((id) => [id, zoneName(config.value, id)]);
   const showName = () => (name.root.hidden = room.value !== "");
-  const room = new Field({ label: "Room", choices: [["", "None: it stands alone"], ...rooms], fallback: "", value: roomId, onChange: showName, help: "Any room can play it, whichever you choose." });
+  const room = new Field({ label: "Room", choices: [["", "None: list it by itself"], ...rooms], fallback: "", value: roomId, onChange: showName, help: "Any room can play it, whichever you choose." });
   const name = new Field({ label: "Name", required: true, placeholder: "Turntable", ...nameSpec });
   const choices = channelChoices(device);
   const channels = new Field({ label: "Channels", choices, fallback: choices[0][0] });

@@ -5,7 +5,7 @@ import { valueAt } from "./config.js";
 import { h, refill } from "./dom.js";
 import { freeId, isUsed, zoneName } from "./edits.js";
 import { Field } from "./field.js";
-import { findingList } from "./findings.js";
+import { testPlugin } from "./findings.js";
 import { ConfigForm, formElement, submitButton } from "./form.js";
 import { capitalize } from "./format.js";
 import { fixedSettings, settingFields } from "./settings.js";
@@ -15,10 +15,12 @@ import { actions, address, confirmed, entries, entry, go, heading, hint, more, p
 const kindTitles = { listener: "Follow what plays", sink: "Play audio", source: "Capture audio" };
 const deviceViews = { sink: "add-room", source: "add-input" };
 
+const deviceAddress = (kind, plugin) => (kind === "sink" ? address("add-room", plugin) : address("add-input"));
+
 export async function choosePluginView({ api }) {
   const plugins = await api.plugins();
   const row = ({ name, kind, summary, problem, addable, lists_devices: listsDevices }) => {
-    const href = listsDevices ? address(deviceViews[kind]) : addable && address("add-plugin", name);
+    const href = listsDevices ? deviceAddress(kind, name) : addable && address("add-plugin", name);
     const detail = problem || (href ? summary : `${summary}. It can only be added in the config file.`);
     return entry({ title: name, detail: capitalize(detail), href: !problem && href });
   };
@@ -83,10 +85,7 @@ function pluginForm({ api, config }, plugin, section, id, start, added) {
     added?.();
     return message;
   };
-  const test = async () => {
-    const { findings } = await api.post(`config/test?${new URLSearchParams({ section, id })}`, form.patch(start(config.value)));
-    return findings?.length > 0 ? findingList(findings) : "The plugin accepts these settings. It has no test of its own.";
-  };
+  const test = () => testPlugin(api, section, id, form.patch(start(config.value)));
   const remove = async () => {
     if (section !== "listeners" && isUsed(config.value, section, id)) throw new Refusal("A room uses this device. Move or remove that room first.");
     const agreed = await confirmed(`Remove ${id}?`, "It stops, and its settings are removed.", "Remove");

@@ -39,7 +39,7 @@ function taskList(listener, inputs) {
     listener
       ? entry({ symbol: "house", title: "Home Assistant", detail: "Broker, login and what is published", href: address("plugin", "listeners", listener) })
       : entry({ symbol: "house", title: "Connect Home Assistant", detail: "Through your MQTT broker", href: address("add-plugin", homeAssistantPlugin) }),
-    entry({ symbol: "timer", title: "Calibrate", detail: "Put rooms in step, with a microphone", href: address("calibrate") }),
+    entry({ symbol: "timer", title: "Calibrate", detail: "Put rooms in sync, with a microphone", href: address("calibrate") }),
     inputs.map(([id, name, state]) => entry({ symbol: "microphone", title: name, detail: `Input · ${state}`, href: address("input", id) })),
     entry({ symbol: "plus", title: "Add an input", detail: "Play a turntable or a TV in every room", href: address("add-input") }));
 }

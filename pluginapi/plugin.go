@@ -99,7 +99,7 @@ func newPlugin[S, T any](info Info, kind pluginpb.Kind, defaults S, create func(
 	}
 }
 
-// Warner is a plugin that accepts settings which are probably a slip.
+// Warner is a plugin that accepts settings which are probably a mistake.
 type Warner interface {
 	// SettingWarnings is called once, after the plugin was created. The gateway shows each
 	// warning with its key's line in the config file.

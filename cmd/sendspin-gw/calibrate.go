@@ -97,7 +97,7 @@ func (a *app) calibrate(ctx context.Context, out io.Writer, client *gateway.Clie
 	missing := slices.ContainsFunc(report.Outputs, func(o gateway.CalibratedOutput) bool { return o.ArrivalMS == nil })
 	switch {
 	case report.Measured && !report.CanApply && !missing:
-		fmt.Fprintln(out, "They are in step. There is nothing to change.")
+		fmt.Fprintln(out, "They are in sync. There is nothing to change.")
 	case report.Measured && !report.CanApply:
 	case flags.apply:
 		if _, err := client.ApplyCalibration(ctx); err != nil {

@@ -32,8 +32,8 @@ const (
 type settings struct {
 	Device   string `json:"device" required:"true" help:"an input from \"sendspin-gw devices\", or any ALSA capture device"`
 	Format   string `json:"format" page:"true" help:"sample format; auto takes the card's best" choices:"auto,S16_LE,S24_LE,S24_3LE,S32_LE,FLOAT_LE"`
-	Rate     int    `json:"rate" page:"true" holds:"hertz" help:"sample rate in Hz; unset, 48000 if the card has it" range:"8000,384000"`
-	Channels int    `json:"channels" page:"true" help:"how many channels to open; unset, as many as the inputs need" range:"1,32"`
+	Rate     int    `json:"rate" page:"true" holds:"hertz" help:"sample rate in Hz; if left out, 48000 if the card has it" range:"8000,384000"`
+	Channels int    `json:"channels" page:"true" help:"how many channels to open; if left out, as many as the inputs need" range:"1,32"`
 }
 
 // Plugin returns the alsa-in source.

@@ -16,7 +16,7 @@ import (
 
 type settings struct {
 	Device   string `json:"device" help:"a name from \"sendspin-gw devices\", or any ALSA device"`
-	Channels int    `json:"channels" page:"true" help:"how many channels to open; unset, as many as the outputs need" range:"1,32"`
+	Channels int    `json:"channels" page:"true" help:"how many channels to open; if left out, as many as the outputs need" range:"1,32"`
 	alsasink.Settings
 }
 

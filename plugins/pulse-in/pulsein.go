@@ -19,8 +19,8 @@ import (
 
 // The web page must not set the server, which is sent the user's cookie.
 type settings struct {
-	Device string `json:"device" page:"true" help:"an input from \"sendspin-gw devices\"; unset, the server's default"`
-	Server string `json:"server" secret_destination:"true" help:"like unix:/run/pulse/native; unset, it is found as other programs find it"`
+	Device string `json:"device" page:"true" help:"an input from \"sendspin-gw devices\"; if left out, the server's default"`
+	Server string `json:"server" secret_destination:"true" help:"like unix:/run/pulse/native; if left out, it is found as other programs find it"`
 }
 
 // Plugin returns the pulse-in source.

@@ -83,7 +83,7 @@ func (h *hub) updateWarnings() {
 	warnings := h.launcher(h.cfg).Warnings(h.cfg.Answers)
 	for _, warning := range warnings {
 		if !slices.Contains(h.warnings, warning) {
-			h.Log.Warn("the config probably has a slip", "warning", warning)
+			h.Log.Warn("the config probably has a mistake", "warning", warning)
 		}
 	}
 	h.warnings = warnings

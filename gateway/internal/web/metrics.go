@@ -24,7 +24,7 @@ func (h *handler) metrics(w http.ResponseWriter, _ *http.Request) {
 	e := exposition{}
 	e.add("info", "Always 1. The labels name the gateway and its version.", 1, "name", report.Name, "version", report.Version)
 	e.add("problem", "1 while the state folder, a port or mDNS has a problem.", oneIf(report.Problem != nil))
-	e.add("config_warnings", "Likely slips in the running config.", float64(len(report.Warnings)))
+	e.add("config_warnings", "Likely mistakes in the running config.", float64(len(report.Warnings)))
 	for _, id := range slices.Sorted(maps.Keys(report.Zones)) {
 		e.addZone(id, report.Zones[id])
 	}

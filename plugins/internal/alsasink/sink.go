@@ -145,11 +145,11 @@ var volumeControls = map[string]pluginapi.VolumeControl{
 // a device or mixer freely, since such a name can write a file or run a program.
 type Settings struct {
 	Format       string `json:"format" page:"true" help:"sample format; auto takes the card's best" choices:"auto,S16_LE,S24_LE,S24_3LE,S32_LE,FLOAT_LE"`
-	Rate         int    `json:"rate" page:"true" holds:"hertz" help:"sample rate in Hz; unset, the card's own rates are used" range:"8000,384000"`
+	Rate         int    `json:"rate" page:"true" holds:"hertz" help:"sample rate in Hz; if left out, the card's own rates are used" range:"8000,384000"`
 	BufferMS     int    `json:"buffer_ms" page:"true" help:"audio queued in the card" range:"20,1000"`
 	Volume       string `json:"volume" page:"true" help:"who applies the volume" choices:"software,hardware,fixed"`
-	MixerControl string `json:"mixer_control" page:"true" help:"the control for hardware volume; unset, the card's main one"`
-	MixerDevice  string `json:"mixer_device" help:"the mixer that has the control; unset, that of the device's card"`
+	MixerControl string `json:"mixer_control" page:"true" help:"the control for hardware volume; if left out, the card's main one"`
+	MixerDevice  string `json:"mixer_device" help:"the mixer that has the control; if left out, that of the device's card"`
 }
 
 // Defaults returns the settings of a config that gives none.

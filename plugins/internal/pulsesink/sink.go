@@ -31,8 +31,8 @@ const (
 // Settings are the settings of the pulse plugin. The web page must not set the server,
 // which is sent the user's cookie.
 type Settings struct {
-	Device   string `json:"device" page:"true" help:"an output from \"sendspin-gw devices\"; unset, the server's default"`
-	Server   string `json:"server" secret_destination:"true" help:"like unix:/run/pulse/native; unset, it is found as other programs find it"`
+	Device   string `json:"device" page:"true" help:"an output from \"sendspin-gw devices\"; if left out, the server's default"`
+	Server   string `json:"server" secret_destination:"true" help:"like unix:/run/pulse/native; if left out, it is found as other programs find it"`
 	BufferMS int    `json:"buffer_ms" page:"true" help:"audio queued in the server" range:"40,1000"`
 	Volume   string `json:"volume" page:"true" help:"who applies the volume" choices:"software,fixed"`
 }

@@ -104,7 +104,7 @@ def new_listener(info: Info, settings: type[S], create: Callable[[Env, S], Liste
 
 @runtime_checkable
 class Warner(Protocol):
-    """A plugin that accepts settings which are probably a slip."""
+    """A plugin that accepts settings which are probably a mistake."""
 
     def setting_warnings(self) -> Iterable[SettingError]:
         """Return, and do not raise, what the gateway should show with each key's line in the config file.

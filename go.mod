@@ -15,7 +15,7 @@ require (
 	github.com/jfreymuth/pulse v0.1.1
 	github.com/mewkiz/flac v1.0.14
 	github.com/prometheus/common v0.72.0
-	github.com/sendspin-gw/sendspin-gw/pluginapi v0.0.0-20261220080834-0e2b6e31fa58
+	github.com/sendspin-gw/sendspin-gw/pluginapi v0.0.0-20261220100247-3ed26bebc6f8
 	github.com/skip2/go-qrcode v0.0.0-20200617195104-da1b6568686e
 	github.com/spf13/cobra v1.10.2
 	github.com/spf13/pflag v1.0.9

@@ -102,22 +102,6 @@ func TestATagWithoutAValueGetsOneMistakeWithItsCure(t *testing.T) {
 	}
 }
 
-func TestEachValueKnowsWhereItCameFrom(t *testing.T) {
-	t.Setenv("TEST_NAME", "A")
-	zones := parse(t, "zones:\n a: &a {max_volume: 5}\n b: *a\n c: {<<: *a, name: !env TEST_NAME, protocol: auto}").tree.child("zones")
-	for path, want := range map[[2]string]origin{
-		{"a", "max_volume"}: {anchor: "a"},
-		{"b", "max_volume"}: {anchor: "a", alias: "a"},
-		{"c", "max_volume"}: {anchor: "a", alias: "a", merged: true},
-		{"c", "name"}:       {tag: envTag, name: "TEST_NAME"},
-		{"c", "protocol"}:   {},
-	} {
-		if got := zones.child(path[0]).child(path[1]).origin; got != want {
-			t.Errorf("%v: got %+v, want %+v", path, got, want)
-		}
-	}
-}
-
 // everyPlace has a %s wherever a value could be put by mistake.
 func everyPlace() []string {
 	const zone, sink = "zones: {a: {%s}}\nsinks: {dac: {plugin: p}}", "sinks: {dac: {plugin: p, %s}}"

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -37,14 +36,10 @@ type node struct {
 	comment   rune // the character after a "#" that follows the value on its line, or 0
 }
 
-// origin says where a value came from, and so whether changing it at its line changes it
-// and nothing else. A value inherits alias, anchor and merged from those that contain it.
+// origin says where a value was looked up. It is zero for one that stands in the file.
 type origin struct {
-	tag    string // secretTag or envTag, if the value was looked up
-	name   string // what was looked up
-	alias  string // the anchor from which "*" copied it
-	anchor string // the anchor that it is part of, so that other places may copy it
-	merged bool   // "<<" brought its key into the mapping
+	tag  string // secretTag or envTag
+	name string
 }
 
 // lookedUp is whether the value came from a tag, and so must not be shown.
@@ -106,13 +101,12 @@ func (b *builder) count(from *yaml.Node, extra int) bool {
 }
 
 func (b *builder) fill(n *node, from *yaml.Node, depth int) {
-	n.valueLine, n.origin.anchor = from.Line, cmp.Or(from.Anchor, n.origin.anchor)
+	n.valueLine = from.Line
 	switch {
 	case !b.count(from, len(n.path)):
 	case depth > maxDepth:
 		b.overflow = &mistake{line: from.Line, message: tooDeep}
 	case from.Kind == yaml.AliasNode:
-		n.origin.alias = cmp.Or(n.origin.alias, from.Value)
 		b.fill(n, from.Alias, depth+1)
 	case from.Style&yaml.TaggedStyle != 0 && !strings.HasPrefix(from.Tag, "!!"):
 		b.lookUp(n, from)
@@ -125,7 +119,7 @@ func (b *builder) fill(n *node, from *yaml.Node, depth int) {
 		n.kind = listKind
 		for i := 0; i < len(from.Content) && b.overflow == nil; i++ {
 			item := from.Content[i]
-			child := &node{path: fmt.Sprintf("%s[%d]", n.path, i), line: item.Line, origin: n.origin}
+			child := &node{path: fmt.Sprintf("%s[%d]", n.path, i), line: item.Line}
 			b.fill(child, item, depth+1)
 			n.children = append(n.children, child)
 		}
@@ -165,7 +159,7 @@ func (b *builder) fillMapping(n *node, from *yaml.Node, depth int) {
 			value, pieces = b.rejoin(value, from.Content[i+2:])
 			i += pieces
 		}
-		child := &node{key: key.Value, path: joinPath(n.path, key.Value), line: key.Line, origin: n.origin}
+		child := &node{key: key.Value, path: joinPath(n.path, key.Value), line: key.Line}
 		here := &node{path: n.path, line: key.Line}
 		switch {
 		case key.Tag == "!!merge" && value.Kind == yaml.SequenceNode:
@@ -190,8 +184,7 @@ func (b *builder) fillMapping(n *node, from *yaml.Node, depth int) {
 		}
 	}
 	for _, source := range merged {
-		base := &node{path: n.path, line: source.Line, origin: n.origin}
-		base.origin.merged = true
+		base := &node{path: n.path, line: source.Line}
 		b.fill(base, source, depth+1)
 		if base.kind != mapKind {
 			b.fail(base, `"<<" merges mappings only, as in "<<: *name"`)

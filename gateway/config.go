@@ -84,7 +84,7 @@ func CheckConfig(ctx context.Context, path string, fallback *Fallback, options O
 	return &Config{inner, load, launcher.Warnings(found.Answers), locator(path), fallback}, nil
 }
 
-// Warnings returns a line for each thing in the config that is valid but probably a slip.
+// Warnings returns a line for each thing in the config that is valid but probably a mistake.
 // Those about plugins are included only in a config from [CheckConfig].
 func (c *Config) Warnings() []string { return slices.Clone(c.warnings) }
 

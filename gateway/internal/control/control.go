@@ -142,7 +142,8 @@ func (r Request) run(ctx context.Context, g Gateway) (any, error) {
 		}
 	}
 	if tests, ok := g.(testable); ok {
-		if result, known, err := r.runTest(ctx, tests.Tester()); known {
+		result, known, err := r.runTest(ctx, tests.Tester())
+		if known {
 			return result, err
 		}
 	}

@@ -10,7 +10,7 @@ type Gateway struct {
 	Name      string              `json:"name"`
 	Version   string              `json:"version"`
 	Problem   *string             `json:"problem"`  // of the state folder, a port or mDNS
-	Warnings  []string            `json:"warnings"` // likely slips in the config, which runs all the same
+	Warnings  []string            `json:"warnings"` // likely mistakes in the config, which runs all the same
 	Zones     map[string]Zone     `json:"zones"`
 	Sinks     map[string]Sink     `json:"sinks"`
 	Sources   map[string]Source   `json:"sources"`

@@ -91,11 +91,7 @@ func (h *handler) require(level accessLevel, handle http.HandlerFunc) http.Handl
 }
 
 func askForToken(w http.ResponseWriter) {
-	page, err := pageFiles.ReadFile("page/token.html")
-	if err != nil {
-		http.Error(w, "sendspin-gw: "+needsToken, http.StatusUnauthorized)
-		return
-	}
+	page, _ := pageFiles.ReadFile("page/token.html") // it is embedded
 	w.Header().Set("Content-Type", "text/html; charset=utf-8")
 	w.WriteHeader(http.StatusUnauthorized)
 	_, _ = w.Write(page)

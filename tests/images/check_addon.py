@@ -5,8 +5,10 @@ import socket
 from pathlib import Path
 
 import pytest
+from playwright.sync_api import expect
 
 from harness import ROOT, wait_for
+from harness.browser import tap
 from images import supervisor
 from images.home import BROKER_USER, HOSTNAME, Home, request
 
@@ -52,6 +54,30 @@ def test_unedited_it_plays_on_the_chosen_output_and_keeps_its_state(home, testbe
     server.play()
     home.card.await_sync(server, seconds=20)
     assert not home.supervisor.in_sidebar
+
+
+def test_the_getting_started_page_leads_to_music_in_two_rooms(home, phone):
+    server = music_assistant(home)
+    home.start_addon()
+    rooms = {"Kitchen": home.card, "Lounge": home.other_card}
+
+    phone.goto(f"http://{supervisor.ADDRESS}{supervisor.PREFIX}")
+    for name, card in rooms.items():
+        expect(phone.get_by_role("heading", name="Add a room")).to_be_visible()
+        tap(phone, f"pulse · {card.name}")
+        tap(phone, "Play each socket in turn")
+        wait_for(lambda card=card: any(run.samples.any() for run in card.runs()), 20, f"the chime on {card.name}")
+        phone.get_by_role("textbox", name="Room on Socket 1").fill(name)
+        tap(phone, "Save rooms")
+        expect(phone.locator(".zone h2").last).to_have_text(name)
+        tap(phone, "Add a room")
+    assert {zone["name"] for zone in home.status()["zones"].values()} == set(rooms)
+
+    wait_for(lambda: {client["name"] for client in server.clients()} == set(rooms), 30, "both rooms at the server")
+    server.ready(2)
+    server.play()
+    for card in rooms.values():
+        card.await_sync(server, seconds=20)
 
 
 def test_the_page_opens_in_the_sidebar_and_for_nobody_else(home, testbed):

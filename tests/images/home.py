@@ -69,13 +69,13 @@ class Home:
         self.config, self.data, self._audio = (testbed.dir / name for name in ("app_config", "data", "audio"))
         for folder in (self.config, self.data, self._audio):
             folder.mkdir()
-        other, self.card = testbed.card("other"), testbed.card("chosen", ppm=40)
+        self.other_card, self.card = testbed.card("other"), testbed.card("chosen", ppm=40)
         self.pulse = PulseAudio(testbed)
         self.pulse.start()
         self.pulse.pactl(
             "load-module", "module-native-protocol-unix", f"socket={self._audio}/pulse.sock", "auth-anonymous=1"
         )
-        self.pulse.add_output(other)
+        self.pulse.add_output(self.other_card)
         self.pulse.add_output(self.card)
         self.pulse.pactl("set-default-sink", "other")
 

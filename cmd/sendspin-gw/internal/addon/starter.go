@@ -10,6 +10,7 @@ import (
 	"github.com/google/renameio/v2"
 )
 
+// The web page offers to replace the zone for as long as it has this ID, name and sink.
 const starter = `# The config of the Sendspin gateway. Its page changes this file.
 # After you edit it yourself, restart the add-on. The add-on's Documentation tab has examples.
 

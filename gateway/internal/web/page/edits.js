@@ -6,6 +6,7 @@ import { setAt, valueAt } from "./config.js";
 export const mask = "********"; // stands for a secret
 const maxIdLength = 40;
 const stereo = [0, 1];
+const addonStarterName = "Home Assistant";
 
 export const channelsOf = (output) => output.channels ?? stereo;
 
@@ -29,10 +30,13 @@ export function freeId(name, taken, fallback) {
   return id;
 }
 
-/** Reports whether a status has only the zone that a gateway runs when none is configured. Once renamed, that is a room like any other. */
-export function hasOnlyFallback({ name, zones }) {
+/**
+ * Reports whether a status has only the starter speaker: the zone that a gateway runs when none is
+ * configured, or that of the add-on's first config. Once renamed, it is a room like any other.
+ */
+export function hasOnlyStarter({ name, zones }) {
   const sinks = outputsOf(zones.speaker).map((output) => output.sink);
-  return Object.keys(zones).length === 1 && sinks.join() === "default" && zones.speaker.name === name;
+  return Object.keys(zones).length === 1 && sinks.join() === "default" && [name, addonStarterName].includes(zones.speaker.name);
 }
 
 /** Returns the keys by which a new zone finds its server: those on which the present zones agree. */

@@ -4,7 +4,7 @@ import { Refusal } from "./api.js";
 import { setAt, valueAt } from "./config.js";
 import { deviceChooser } from "./devices.js";
 import { fill, h } from "./dom.js";
-import { changeOutput, channelsOf, freeId, hasOnlyFallback, outputsOf, removeZone, sharedConnection, zoneName, zoneOf } from "./edits.js";
+import { changeOutput, channelsOf, freeId, hasOnlyStarter, outputsOf, removeZone, sharedConnection, zoneName, zoneOf } from "./edits.js";
 import { nameSpec } from "./field.js";
 import { formElement, submitButton } from "./form.js";
 import { listed } from "./format.js";
@@ -53,8 +53,8 @@ function usersOf(config, outputs, channels) {
 function nameSockets(app, device) {
   const { config } = app;
   const outcome = new Outcome();
-  const fallback = hasOnlyFallback(app.live.status) && fallbackChoice(app);
-  const taken = fallback ? [] : outputsOn(config.value, device);
+  const starter = hasOnlyStarter(app.live.status) && starterChoice(app);
+  const taken = starter ? [] : outputsOn(config.value, device);
   const inputs = new Map(); // by a row's channels
 
   const sockets = new SocketList(app, device, taken.map(({ channels }) => channels), (channels, label) => {
@@ -73,7 +73,7 @@ function nameSockets(app, device) {
     await config.change((value) => {
       const patch = addRooms(value, device, named);
       if (width) setAt(patch, ["sinks", device.id, "settings", "channels"], width);
-      const replace = fallback && fallback.replace.checked && value.zones.speaker && !patch.zones.speaker;
+      const replace = starter && starter.replace.checked && value.zones.speaker && !patch.zones.speaker;
       return replace ? removeZone(value, "speaker", patch) : patch;
     });
     go();
@@ -81,9 +81,9 @@ function nameSockets(app, device) {
 
   const form = formElement(() => outcome.runOnce(save),
     hint("Play a socket, and name the room where you hear it. Leave unused sockets empty. Sockets with the same name become one room."),
-    fallback?.holdsCard,
+    starter?.holdsCard,
     sockets.root,
-    fallback?.root,
+    starter?.root,
     outcome.root,
     actions(submitButton("Save rooms"), linkButton("Cancel", "#/")));
   form.onkeydown = (event) => moveToNextName(event, [...inputs.values()].filter((input) => input.offsetParent));
@@ -123,8 +123,8 @@ async function widthToOpen({ api }, device, named) {
 }
 
 /** What to do with the speaker that a fresh install runs. It plays on the default output, which may be this very card. */
-function fallbackChoice({ config, live, signal }) {
-  const name = live.status.name;
+function starterChoice({ config, live, signal }) {
+  const { name } = live.status.zones.speaker;
   const replace = h("input", { type: "checkbox", checked: true });
   const root = option(replace, `Remove the starter speaker “${name}”`, "The hub runs it until it has rooms. If it stays, it may keep your rooms from using this card.");
   const outcome = new Outcome();
@@ -136,7 +136,10 @@ function fallbackChoice({ config, live, signal }) {
     h("p", `The starter speaker “${name}” has the default output open. If that is this card, the test sound cannot play.`),
     actions(outcome.button("Remove it now", removeNow)),
     outcome.root);
-  live.watch(signal, (status) => (holdsCard.hidden = !(status.zones.speaker?.playing && status.sinks.default?.format)));
+  live.watch(signal, ({ zones, sinks }) => {
+    const isShared = sinks.default?.plugin === "pulse"; // a sound server mixes
+    holdsCard.hidden = !(zones.speaker?.playing && sinks.default?.format) || isShared;
+  });
   return { root, replace, holdsCard };
 }
 

@@ -1,13 +1,13 @@
 // The first view: the zones, what is wrong, and the next step of setting up.
 
 import { h, refill } from "./dom.js";
-import { hasOnlyFallback } from "./edits.js";
+import { hasOnlyStarter } from "./edits.js";
 import { count } from "./format.js";
 import { recall, remember } from "./storage.js";
 import { homeAssistantPlugin, homeAssistantOf } from "./view-setup.js";
 import { actions, address, button, hint, icon, linkButton, panel } from "./widgets.js";
 
-const isFresh = (status) => Object.keys(status.zones).length === 0 || hasOnlyFallback(status);
+const isFresh = (status) => Object.keys(status.zones).length === 0 || hasOnlyStarter(status);
 
 /** Opens "Add a room" on a browser's first visit to a gateway that has no rooms yet. */
 export function leadToFirstRoom(status) {

@@ -258,7 +258,8 @@ def test_doctor_exits_like_every_command_on_a_mistake_in_the_config(testbed, mis
 
 
 def test_the_troubleshooting_page_quotes_only_messages_that_the_program_has():
-    sources = [path for part in ("cmd", "gateway", "pluginapi", "plugins") for path in (ROOT / part).rglob("*.go")]
+    parts = ("cmd", "gateway", "internal", "pluginapi", "plugins")
+    sources = [path for part in parts for path in (ROOT / part).rglob("*.go")]
     code = "".join(path.read_text() for path in sources if not path.name.endswith("_test.go"))
     page = (ROOT / "docs/guides/troubleshooting.md").read_text()
     tables = re.findall(r"^\| Message .*\n(?:\|.*\n)+", page, re.MULTILINE)

@@ -10,11 +10,13 @@ const (
 	// WindowFrames is how much audio a spectrum is made of.
 	WindowFrames = 2048
 
-	// LowestHz and HighestHz are the range of a spectrum's bins, which is also what servers are asked for.
+	rangeDB = 60
+)
+
+// The range of a spectrum's bins, which is also what servers are asked for.
+const (
 	LowestHz  = 40
 	HighestHz = 16000
-
-	rangeDB = 60
 )
 
 // Analyzer makes spectra as a server does: on the mel scale, A-weighted, with levels from

@@ -30,6 +30,7 @@ const (
 
 func main() {
 	log.SetOutput(io.Discard) // mewkiz/flac would log a line for every frame at 24 and 176.4 kHz
+	sizeRPCBuffers()
 	args := os.Args[1:]
 	if filepath.Base(os.Args[0]) == snapcastLink {
 		args = append([]string{snapcastCommandName}, args...)

@@ -16,6 +16,9 @@ import (
 	"os"
 	"runtime"
 	"runtime/debug"
+
+	"google.golang.org/grpc/experimental"
+	"google.golang.org/grpc/mem"
 )
 
 // tuneRuntime sizes the runtime for a process that is idle nearly all the time,
@@ -30,5 +33,15 @@ func tuneRuntime(zones int) {
 	// The default would let a heap of 1 MiB grow to 4.
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(40)
+	}
+}
+
+// sizeRPCBuffers gives gRPC buffers that fit messages of audio. By default a
+// message of over 32 KiB takes a buffer of 1 MiB, and gRPC clears all of it each time.
+// It must be called before anything uses gRPC.
+func sizeRPCBuffers() {
+	pool, err := mem.NewBinaryTieredBufferPool(8, 12, 13, 14, 15, 16, 17, 18, 19, 20)
+	if err == nil { // it refuses only sizes that cannot be allocated
+		experimental.SetDefaultBufferPool(pool)
 	}
 }

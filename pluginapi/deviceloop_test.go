@@ -97,9 +97,11 @@ func playing(t *testing.T, device *fakeDevice, run func(t *testing.T, c *playCal
 		device.now = s.now
 		c := startCall(t, s.Play)
 		c.in <- &pluginpb.PlayRequest{Request: &pluginpb.PlayRequest_Open{Open: &pluginpb.Open{Rate: 8000, Channels: 1, Sample: pluginpb.SampleFormat_SAMPLE_FORMAT_S16}}}
+		defer func() {
+			exit()
+			<-c.ctx.Done()
+		}()
 		run(t, c, exit)
-		exit()
-		<-c.ctx.Done()
 	})
 }
 
@@ -137,6 +139,11 @@ func TestProgressTellsWhenFramesAreHeard(t *testing.T) {
 func TestFramesPlayAtTheirNumberWhateverTheWrites(t *testing.T) {
 	eachKindOfDevice(t, func(t *testing.T, device *fakeDevice) {
 		playing(t, device, func(t *testing.T, c *playCall, _ func()) {
+			// The first reports are sent while the buffer is still filling, so they are out of date at once.
+			synctest.Wait()
+			for len(c.out) > 0 {
+				<-c.out
+			}
 			next := (<-c.out).GetNextFrame()
 			write(c, 1, 0, 4000, 1)       // partly late
 			write(c, 1, 3000, 500, 2)     // replaces

@@ -10,6 +10,8 @@ import (
 	"syscall"
 	"testing"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/sendspin-gw/sendspin-gw/gateway/internal/plugintest"
 	"github.com/sendspin-gw/sendspin-gw/pluginapi/pluginpb"
 )
@@ -46,6 +48,10 @@ func TestFrozenPluginDoesNotHoldUpStop(t *testing.T) {
 	t.Parallel()
 	process := startSink(t)
 	_ = syscall.Kill(process.PID(), syscall.SIGSTOP)
+	// Kill returns while some threads still run. Waitid returns when all have stopped.
+	if err := unix.Waitid(unix.P_PID, process.PID(), new(unix.Siginfo), unix.WSTOPPED, nil); err != nil {
+		t.Fatal(err)
+	}
 	if process.Stop() {
 		t.Error("it cannot have exited by itself")
 	}
